@@ -1,0 +1,1 @@
+"""Grid formats. They use only what a plugin from outside could."""

@@ -1,0 +1,1 @@
+"""Extreme operating condition search for relay settings."""

@@ -1,0 +1,27 @@
+"""What every pluggable part has in common."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+from pydantic import BaseModel, ConfigDict
+
+Progress = Callable[[str, int, int], None]
+"""Told a task's title, how many of its steps are done, and how many there are."""
+
+
+def no_progress(title: str, done: int, total: int) -> None:
+    """The `Progress` of a caller that shows none."""
+
+
+class Options(BaseModel):
+    """A section of a scenario: immutable, finite, and strict about unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class Component(Options):
+    """A part that a scenario chooses by `name`. Its fields are its scenario options."""
+
+    name: ClassVar[str]

@@ -1,0 +1,1 @@
+"""Fault methods, the networks they build, and plain fault calculations."""

@@ -1,0 +1,41 @@
+"""The common grid model, and all that an adapter needs to fill it."""
+
+from eocs_plugin.grid.characteristic import Characteristic, Knot
+from eocs_plugin.grid.model import (
+    Bus,
+    Element,
+    FaultLevel,
+    Feeder,
+    Grid,
+    Impedance,
+    Line,
+    Machine,
+    Motor,
+    Renewable,
+    Switch,
+    Transformer,
+    Winding,
+)
+from eocs_plugin.grid.report import ImportReport
+from eocs_plugin.grid.source import GridFormat, Source
+
+__all__ = [
+    "Bus",
+    "Characteristic",
+    "Element",
+    "FaultLevel",
+    "Feeder",
+    "Grid",
+    "GridFormat",
+    "Impedance",
+    "ImportReport",
+    "Knot",
+    "Line",
+    "Machine",
+    "Motor",
+    "Renewable",
+    "Source",
+    "Switch",
+    "Transformer",
+    "Winding",
+]

@@ -1,0 +1,234 @@
+"""The common model: immutable, in physical units, under the source's own ids.
+
+`None` means that the source is silent. An adapter never guesses such a value: the scenario's
+assumptions fill it in, and say so. Buses have one set of ids and all other elements share another.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal, TypeVar
+
+from eocs_plugin.grid.characteristic import Characteristic
+
+Connection = Literal["Y", "YN", "D", "Z", "ZN"]
+E = TypeVar("E", bound="Element")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Element:
+    """Anything in a grid that has an id."""
+
+    id: str
+    name: str = ""
+    in_service: bool = True
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        """The ids of the buses that it is connected to."""
+        return ()
+
+    @property
+    def kind(self) -> str:
+        """What to call it in a message."""
+        return type(self).__name__.lower()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bus(Element):
+    vn_kv: float | None
+    position: tuple[float, float] | None = None
+    """For diagrams: x grows to the east and y to the north, in any one unit."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Link(Element):
+    """An element between two buses."""
+
+    from_bus: str
+    to_bus: str
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return self.from_bus, self.to_bus
+
+
+@dataclass(frozen=True, kw_only=True)
+class Switch(Link):
+    """A coupler without impedance. It is closed when it is in service."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line(Link):
+    """One circuit. A line that is open at either end is not in service."""
+
+    z_ohm: complex
+    """With the resistance at 20 degrees Celsius."""
+    z0_ohm: complex | None = None
+    b0_siemens: float | None = None
+    length_km: float | None = None
+    rating_ka: float | None = None
+    end_temperature_celsius: float | None = None
+    """The conductor's temperature at the end of a fault, for minimum currents."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Impedance(Link):
+    """A reactor, series capacitor or equivalent. It has no relay.
+
+    Between two voltage levels it has their nominal ratio, and its ohms are those at `from_bus`.
+    """
+
+    z_ohm: complex
+    z0_ohm: complex | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Winding:
+    bus: str
+    vn_kv: float | None = None
+    """The rated voltage; the bus's nominal voltage where not given."""
+    sn_mva: float | None = None
+    connection: Connection | None = None
+    clock: int = 0
+    """How far it lags the first winding, in steps of 30 degrees."""
+    earthing_ohm: complex = 0j
+    """Between an earthed star point and earth."""
+    connected: bool = True
+    """False for the open winding of a three-winding transformer that works on the other two."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transformer(Element):
+    """A transformer with two or three windings, at its rated ratio."""
+
+    windings: tuple[Winding, ...]
+    z_ohm: tuple[complex, ...]
+    """Short-circuit impedances referred to the first winding: of the pair 1-2, then 2-3 and 3-1."""
+    z0_ohm: tuple[complex, ...] | None = None
+    z0_magnetising_ohm: complex | None = None
+    z0_first_share: float = 0.5
+    """Of two windings, the share of `z0_ohm` on the first one's side of the magnetising branch."""
+    on_load_tap_changer: bool = False
+    """Decides the correction factor of a power station unit, as does `off_load_tap_percent`."""
+    off_load_tap_percent: float = 0.0
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return tuple(winding.bus for winding in self.windings if winding.connected)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unit(Element):
+    """An element on one bus that can feed a fault."""
+
+    bus: str
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return (self.bus,)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Machine(Unit):
+    """A synchronous machine, or a slack without a fault level. Per unit is on its own rating."""
+
+    sn_mva: float | None = None
+    vn_kv: float | None = None
+    xdss_pu: float | None = None
+    r_pu: float | None = None
+    power_factor: float | None = None
+    p_mw: float = 0.0
+    p_max_mw: float | None = None
+    q_max_mvar: float | None = None
+    z2_pu: complex | None = None
+    z0_pu: complex | None = None
+    earthing_ohm: complex | None = None
+    """Between its star point and earth; `None` where it is not earthed."""
+    unit_transformer: str | None = None
+    """The id of the transformer with which it forms a power station unit."""
+    voltage_range_percent: float = 0.0
+    """How far above its rated voltage it is run permanently."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Motor(Unit):
+    """An asynchronous machine. It feeds a fault, but keeps no island alive."""
+
+    sn_mva: float
+    """The rated apparent power at its terminals."""
+    vn_kv: float | None = None
+    locked_rotor_current_pu: float | None = None
+    r_to_x: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FaultLevel:
+    """What an external grid gives to a three-phase fault on its bus."""
+
+    sk_mva: float
+    r_to_x: float | None = None
+    x0_to_x: float | None = None
+    r0_to_x0: float | None = None
+    z2_to_z: float = 1.0
+    voltage_factor: float | None = None
+    """The factor c at which `sk_mva` was stated; the fault method's own where not given."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Feeder(Unit):
+    """An external grid."""
+
+    maximum: FaultLevel
+    minimum: FaultLevel | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Renewable(Unit):
+    """A converter-based unit: a current source, in per unit of its rating."""
+
+    sn_mva: float | None = None
+    p_mw: float = 0.0
+    i_limit_pu: float | None = None
+    """Its largest fault current."""
+    characteristic: Characteristic | None = None
+    """Set by the scenario's renewable model."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """A whole grid. The order of its elements breaks ties in a search."""
+
+    name: str = ""
+    buses: tuple[Bus, ...] = ()
+    elements: tuple[Element, ...] = ()
+    """Everything but the buses."""
+    origin: Mapping[str, object] = field(default_factory=dict, compare=False)
+    """Plain data about the source that an exporter may need, under the format's name."""
+
+    @cached_property
+    def bus(self) -> Mapping[str, Bus]:
+        """The buses by id."""
+        return {bus.id: bus for bus in self.buses}
+
+    @cached_property
+    def element(self) -> Mapping[str, Element]:
+        """The other elements by id."""
+        return {element.id: element for element in self.elements}
+
+    def every(self, kind: type[E]) -> Iterator[E]:
+        """The elements of one kind, in order."""
+        return (element for element in self.elements if isinstance(element, kind))
+
+    def working(self, kind: type[E]) -> Iterator[E]:
+        """The elements of one kind that are in service, on buses that are too."""
+        return (
+            element
+            for element in self.every(kind)
+            if element.in_service and all(self.bus[bus].in_service for bus in element.buses)
+        )
+
+    def without(self, ids: Collection[str]) -> "Grid":
+        """The same grid with these elements out of service."""
+        elements = (replace(e, in_service=False) if e.id in ids else e for e in self.elements)
+        return replace(self, elements=tuple(elements))

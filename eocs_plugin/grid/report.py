@@ -1,0 +1,41 @@
+"""The import report: what was assumed, what was left out, and what deserves a look."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Topic = Literal["assumed", "left out", "warning"]
+
+
+@dataclass(frozen=True)
+class Note:
+    topic: Topic
+    text: str
+    ids: tuple[str, ...]
+    """The elements that it applies to, where it is about elements."""
+
+
+class ImportReport:
+    """Collects notes while a grid is read and prepared. Notes with the same text are merged."""
+
+    def __init__(self) -> None:
+        self._ids: dict[tuple[Topic, str], dict[str, None]] = {}
+
+    def assume(self, text: str, *ids: str) -> None:
+        """Record a value that the source did not give."""
+        self._add("assumed", text, ids)
+
+    def leave_out(self, text: str, *ids: str) -> None:
+        """Record something in the source that the calculation does without."""
+        self._add("left out", text, ids)
+
+    def warn(self, text: str, *ids: str) -> None:
+        """Record something that may make currents wrong. Every command shows these."""
+        self._add("warning", text, ids)
+
+    @property
+    def notes(self) -> list[Note]:
+        """All notes, in the order they were first made."""
+        return [Note(topic, text, tuple(ids)) for (topic, text), ids in self._ids.items()]
+
+    def _add(self, topic: Topic, text: str, ids: tuple[str, ...]) -> None:
+        self._ids.setdefault((topic, text), {}).update(dict.fromkeys(ids))

@@ -1,0 +1,1 @@
+"""Searches for the outages that make a relay's fault current largest."""
