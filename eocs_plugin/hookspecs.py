@@ -1,0 +1,59 @@
+"""Every hook. A plugin is a module, named in the entry-point group ``eocs``, that implements some.
+
+Each hook is called once for a run and returns classes. All plugins' answers are pooled, and a
+scenario picks from the pool by a class's `name`. A class's fields are its scenario options.
+A plugin's module is imported by every run, so it should import heavy libraries only on use.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from eocs_plugin.export.exporter import Exporter
+    from eocs_plugin.faults.method import FaultMethod, RenewableModel
+    from eocs_plugin.grid import GridFormat
+    from eocs_plugin.search.problem import Search
+    from eocs_plugin.settings.rule import SettingRule
+
+hookspec = pluggy.HookspecMarker("eocs")
+hookimpl = pluggy.HookimplMarker("eocs")
+
+
+@hookspec
+def eocs_grid_formats() -> Iterable[type[GridFormat]]:
+    """Adapters. The one that recognises a source reads it, unless ``grid.format`` names one."""
+    return ()
+
+
+@hookspec
+def eocs_renewable_models() -> Iterable[type[RenewableModel]]:
+    """Converter controls, chosen by ``model`` in an entry of ``renewables``."""
+    return ()
+
+
+@hookspec
+def eocs_fault_methods() -> Iterable[type[FaultMethod]]:
+    """Ways to turn a grid into a network, chosen by ``solver.method``."""
+    return ()
+
+
+@hookspec
+def eocs_searches() -> Iterable[type[Search]]:
+    """Ways to find the extreme outages, chosen by ``search.method``."""
+    return ()
+
+
+@hookspec
+def eocs_setting_rules() -> Iterable[type[SettingRule]]:
+    """Rules that turn currents into settings, each switched on by its name under ``settings``."""
+    return ()
+
+
+@hookspec
+def eocs_exporters() -> Iterable[type[Exporter]]:
+    """Output formats, listed under ``export``."""
+    return ()

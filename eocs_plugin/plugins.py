@@ -1,0 +1,123 @@
+"""Finds the installed plugins and the components that they offer."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from inspect import isabstract
+from typing import TypeVar
+
+import pluggy
+
+from eocs_plugin import hookspecs
+from eocs_plugin.component import Component
+from eocs_plugin.errors import InputError, did_you_mean
+from eocs_plugin.export.exporter import Exporter
+from eocs_plugin.faults.method import FaultMethod, RenewableModel
+from eocs_plugin.grid import GridFormat
+from eocs_plugin.search.problem import Search
+from eocs_plugin.settings.rule import SettingRule
+
+C = TypeVar("C", bound=Component)
+
+_KINDS: dict[str, tuple[type[Component], str]] = {
+    "eocs_grid_formats": (GridFormat, "grid format"),
+    "eocs_renewable_models": (RenewableModel, "renewable model"),
+    "eocs_fault_methods": (FaultMethod, "fault method"),
+    "eocs_searches": (Search, "search"),
+    "eocs_setting_rules": (SettingRule, "setting rule"),
+    "eocs_exporters": (Exporter, "exporter"),
+}
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A component, and the plugin that it comes from."""
+
+    plugin: str
+    kind: str
+    component: type[Component]
+
+
+class Plugins:
+    """The components that one run can use: those installed, and those of `extra` plugins."""
+
+    def __init__(self, *extra: object) -> None:
+        self.failures: dict[str, str] = {}
+        """Why each plugin that could not be loaded failed, by its name."""
+        self._manager = pluggy.PluginManager("eocs")
+        self._manager.add_hookspecs(hookspecs)
+        self._offers: dict[tuple[str, str], Offer] = {}
+        self._mistakes: list[str] = []
+        for name, plugin in self._installed():
+            self._add(name, plugin)
+        for plugin in extra:
+            self._add(getattr(plugin, "__name__", type(plugin).__name__), plugin)
+        if self._mistakes:
+            raise InputError(*self._mistakes)
+
+    @property
+    def offers(self) -> list[Offer]:
+        """Every component, by kind and name."""
+        return [self._offers[key] for key in sorted(self._offers)]
+
+    def named(self, kind: type[C]) -> dict[str, type[C]]:
+        """The components of one kind, such as `Search`, by name."""
+        return {
+            offer.component.name: offer.component
+            for offer in self.offers
+            if issubclass(offer.component, kind)
+        }
+
+    def _installed(self) -> Iterator[tuple[str, object]]:
+        for entry in sorted(entry_points(group="eocs"), key=lambda entry: entry.name):
+            try:
+                yield entry.name, entry.load()
+            except Exception as error:  # noqa: BLE001 - a broken plugin must not stop the others
+                self._fail(entry.name, error)
+
+    def _add(self, name: str, plugin: object) -> None:
+        if self._manager.is_registered(plugin):
+            return
+        try:
+            self._manager.register(plugin, f"{name}:{id(plugin)}")
+        except pluggy.PluginValidationError as error:
+            self._mistakes.append(f"plugin '{name}': {error}")
+            return
+        for caller in self._manager.get_hookcallers(plugin) or ():
+            if caller.name not in _KINDS:
+                hint = did_you_mean(caller.name, _KINDS)
+                self._mistakes.append(f"plugin '{name}': there is no hook '{caller.name}'{hint}")
+                continue
+            # One plugin at a time, so that each component is known by its origin.
+            others = self._manager.get_plugins() - {plugin}
+            try:
+                answers = self._manager.subset_hook_caller(caller.name, others)()
+                components = [component for answer in answers for component in answer]
+            except Exception as error:  # noqa: BLE001 - as above
+                self._fail(name, error)
+                continue
+            for component in components:
+                self._accept(name, caller.name, component)
+
+    def _accept(self, plugin: str, hook: str, component: object) -> None:
+        base, kind = _KINDS[hook]
+        if not (
+            isinstance(component, type)
+            and issubclass(component, base)
+            and isinstance(getattr(component, "name", None), str)
+            and not isabstract(component)
+        ):
+            self._mistakes.append(
+                f"plugin '{plugin}': {hook} must return subclasses of {base.__name__} that have "
+                f"a name and all its abstract methods, and {component!r} is not one"
+            )
+            return
+        first = self._offers.setdefault((kind, component.name), Offer(plugin, kind, component))
+        if first.component is not component:
+            self._mistakes.append(
+                f"plugins '{first.plugin}' and '{plugin}' both offer the {kind} "
+                f"'{component.name}'; remove one of them"
+            )
+
+    def _fail(self, name: str, error: Exception) -> None:
+        self.failures[name] = f"{type(error).__name__}: {error}"

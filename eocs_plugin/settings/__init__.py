@@ -1,0 +1,1 @@
+"""Protection rules: from extreme currents to relay settings."""
