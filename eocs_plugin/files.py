@@ -1,9 +1,13 @@
 """Reading users' files as they were saved, and writing ours whole or not at all."""
 
 import codecs
+import hashlib
 import os
 import secrets
-from collections.abc import Mapping
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from eocs_plugin.errors import InputError, Problem
@@ -26,10 +30,10 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
         if path.exists() and not path.is_file():
             raise InputError(Problem("this is not a regular file", path))
         if (size := path.stat().st_size) > max_bytes:
-            cause = f"the file has {size / 2**20:,.0f} MiB; the limit is {max_bytes / 2**20:,.0f}"
+            cause = f"the file has {size:,} bytes; the limit is {max_bytes / 2**20:,g} MiB"
             raise InputError(Problem(cause, path))
         content = path.read_bytes()
-    except FileNotFoundError:
+    except (FileNotFoundError, ValueError):  # the latter for a name that no file can have
         raise InputError(Problem("no such file", path)) from None
     except OSError as error:
         raise InputError(Problem(f"cannot be read: {error.strerror}", path)) from None
@@ -64,27 +68,101 @@ def _encoding(content: bytes) -> str:
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     """A text file's content, whatever its encoding and line ends."""
-    return decode(read_bytes(path, max_bytes))
+    text = decode(read_bytes(path, max_bytes))
+    if not text.strip():  # as an editor saves an empty file with a byte-order mark
+        raise InputError(Problem("the file is empty", path))
+    return text
 
 
-def write_files(folder: Path, contents: Mapping[str, bytes]) -> list[Path]:
-    """Write files by name. None replaces an earlier one until all are safely on disk."""
-    drafts: dict[Path, Path] = {}
-    target = folder
+def sha256(path: Path) -> str:
+    """The hash of a file's content."""
+    with _blaming(path, "read"), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def check_writable(folder: Path, names: Iterable[str]) -> None:
+    """Raise now the error that writing these files would raise later. Changes nothing."""
+    with _blaming(folder):
+        nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        tempfile.TemporaryFile(dir=nearest).close()
+    for name in names:
+        # On Windows this also finds a file that a spreadsheet holds open.
+        with _blaming(folder / name), suppress(FileNotFoundError):
+            (folder / name).open("r+b").close()
+
+
+def create_file(path: Path, content: bytes) -> None:
+    """Write a file that must not exist yet."""
+    with _blaming(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            path.touch(exist_ok=False)
+        except FileExistsError:
+            raise InputError(Problem("exists already, and is left as it is", path)) from None
     try:
-        for name, content in contents.items():
-            target = folder / name
-            target.parent.mkdir(parents=True, exist_ok=True)
-            drafts[target] = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
-            with drafts[target].open("xb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        for target, draft in drafts.items():
-            draft.replace(target)
-    except OSError as error:
-        raise InputError(Problem(f"cannot be written: {error.strerror}", target)) from None
+        write_files(path.parent, {path.name: content})
+    except BaseException:
+        path.unlink()
+        raise
+
+
+def write_files(
+    folder: Path, contents: Mapping[str, bytes], remove: Iterable[Path] = ()
+) -> list[Path]:
+    """Write files by name and remove others. An error or Ctrl-C leaves them all as they were."""
+    drafts = {folder / name: _beside(folder / name, "new") for name in contents}
+    backups = {path: _beside(path, "old") for path in (*remove, *drafts)}
+    try:
+        for (target, draft), content in zip(drafts.items(), contents.values(), strict=True):
+            with _blaming(target):
+                _write_through(draft, content)
+        for target, backup in backups.items():
+            with _blaming(target), suppress(FileNotFoundError):
+                shutil.copy2(target, backup)
+        _swap(drafts, backups)
     finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+        for leftover in (*drafts.values(), *backups.values()):
+            with suppress(OSError):
+                leftover.unlink()
     return list(drafts)
+
+
+def _swap(drafts: Mapping[Path, Path], backups: Mapping[Path, Path]) -> None:
+    """Put the drafts in place. This only renames, so it needs no room on the disk."""
+    touched = []
+    try:
+        for target in backups:
+            touched.append(target)
+            with _blaming(target):
+                if target in drafts:
+                    drafts[target].replace(target)
+                else:
+                    target.unlink(missing_ok=True)
+    except BaseException:
+        for target in touched:
+            with suppress(OSError):  # the file that refused to change needs no undoing
+                if backups[target].exists():
+                    backups[target].replace(target)
+                else:
+                    target.unlink()
+        raise
+
+
+def _write_through(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _beside(path: Path, suffix: str) -> Path:
+    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.{suffix}")
+
+
+@contextmanager
+def _blaming(path: Path, done: str = "written") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(Problem(f"cannot be {done}: {error.strerror or error}", path)) from None

@@ -1,5 +1,6 @@
 """Finds the installed plugins and the components that they offer."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import entry_points
@@ -18,6 +19,8 @@ from eocs_plugin.search.problem import Search
 from eocs_plugin.settings.rule import SettingRule
 
 C = TypeVar("C", bound=Component)
+
+_log = logging.getLogger("eocs")
 
 _KINDS: dict[str, tuple[type[Component], str]] = {
     "eocs_grid_formats": (GridFormat, "grid format"),
@@ -44,6 +47,8 @@ class Plugins:
     def __init__(self, *extra: object) -> None:
         self.failures: dict[str, str] = {}
         """Why each plugin that could not be loaded failed, by its name."""
+        self.versions: dict[str, str] = {}
+        """The version of each installed package that has a plugin, by its name."""
         self._manager = pluggy.PluginManager("eocs")
         self._manager.add_hookspecs(hookspecs)
         self._offers: dict[tuple[str, str], Offer] = {}
@@ -71,9 +76,13 @@ class Plugins:
     def _installed(self) -> Iterator[tuple[str, object]]:
         for entry in sorted(entry_points(group="eocs"), key=lambda entry: entry.name):
             try:
-                yield entry.name, entry.load()
-            except Exception as error:  # noqa: BLE001 - a broken plugin must not stop the others
+                plugin = entry.load()
+            except (Exception, SystemExit) as error:  # noqa: BLE001 - it must not stop the others
                 self._fail(entry.name, error)
+                continue
+            if entry.dist:
+                self.versions[entry.dist.name] = entry.dist.version
+            yield entry.name, plugin
 
     def _add(self, name: str, plugin: object) -> None:
         if self._manager.is_registered(plugin):
@@ -83,6 +92,7 @@ class Plugins:
         except pluggy.PluginValidationError as error:
             self._mistakes.append(f"plugin '{name}': {error}")
             return
+        self._check_marks(name, plugin)
         for caller in self._manager.get_hookcallers(plugin) or ():
             if caller.name not in _KINDS:
                 hint = did_you_mean(caller.name, _KINDS)
@@ -98,6 +108,12 @@ class Plugins:
                 continue
             for component in components:
                 self._accept(name, caller.name, component)
+
+    def _check_marks(self, name: str, plugin: object) -> None:
+        """pluggy passes over a hook that is not marked, and says nothing."""
+        for hook in _KINDS:
+            if hasattr(plugin, hook) and self._manager.parse_hookimpl_opts(plugin, hook) is None:
+                self._mistakes.append(f"plugin '{name}': {hook} must be marked with @hookimpl")
 
     def _accept(self, plugin: str, hook: str, component: object) -> None:
         base, kind = _KINDS[hook]
@@ -119,5 +135,6 @@ class Plugins:
                 f"'{component.name}'; remove one of them"
             )
 
-    def _fail(self, name: str, error: Exception) -> None:
+    def _fail(self, name: str, error: BaseException) -> None:
         self.failures[name] = f"{type(error).__name__}: {error}"
+        _log.warning("the plugin '%s' could not be loaded: %s", name, self.failures[name])

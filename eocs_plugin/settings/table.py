@@ -1,0 +1,67 @@
+"""The settings table: what the search found, and what the rules make of it."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from eocs_plugin.errors import InputError
+from eocs_plugin.grid import Grid
+from eocs_plugin.search.problem import Extreme
+from eocs_plugin.settings.rule import Basis, Columns, SettingRule
+
+_INFEED_NOTES = {
+    "no_infeed": "no source behind the relay, so it has no pickup",
+    "weak_infeed": "only inverters feed it, so overcurrent cannot tell a fault from load",
+}
+_UNSETTLED_NOTE = "the renewables did not settle, so i_max_ka is a safe upper bound"
+
+
+def settings_table(
+    grid: Grid, extremes: Sequence[Extreme], rules: Iterable[SettingRule]
+) -> pd.DataFrame:
+    """One row for each relay, indexed by its id."""
+    found, remarks = _found(grid, extremes), _remarks(grid, extremes)
+    ruled: Columns = {}
+    for rule in rules:
+        columns = rule.apply(Basis(grid, extremes, ruled))
+        if taken := sorted(columns.keys() & {"relay", *found, *ruled, *remarks}):
+            raise InputError(
+                f"the setting rule '{rule.name}' would overwrite the columns {', '.join(taken)}"
+            )
+        ruled = {**ruled, **columns}
+    index = pd.Index([extreme.relay.id for extreme in extremes], name="relay")
+    table = pd.DataFrame({**found, **ruled, **remarks}, index=index)
+    # A column with no value at all is still one of numbers.
+    return table.astype({name: float for name in ruled if table[name].isna().all()})
+
+
+def _found(grid: Grid, extremes: Sequence[Extreme]) -> Columns:
+    return {
+        "line": [e.relay.line for e in extremes],
+        "name": [grid.element[e.relay.line].name for e in extremes],
+        "bus": [e.relay.bus for e in extremes],
+        "remote_bus": [e.relay.remote_bus for e in extremes],
+        "status": [e.infeed for e in extremes],
+        "i_initial_ka": [e.i_initial_ka for e in extremes],
+        "i_max_ka": [e.i_max_ka for e in extremes],
+        "outages": ["|".join(e.outages) for e in extremes],
+    }
+
+
+def _remarks(grid: Grid, extremes: Sequence[Extreme]) -> Columns:
+    return {
+        "proof": [e.proof for e in extremes],
+        "note": [_note(e) for e in extremes],
+        "bus_name": [grid.bus[e.relay.bus].name for e in extremes],
+        "remote_bus_name": [grid.bus[e.relay.remote_bus].name for e in extremes],
+        "outage_names": [_names(grid, e.outages) for e in extremes],
+    }
+
+
+def _note(extreme: Extreme) -> str:
+    notes = [_INFEED_NOTES.get(extreme.infeed), None if extreme.settled else _UNSETTLED_NOTE]
+    return "; ".join(filter(None, notes))
+
+
+def _names(grid: Grid, ids: Iterable[str]) -> str:
+    return "|".join(grid.element[id_].name or id_ for id_ in ids)

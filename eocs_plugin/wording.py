@@ -1,0 +1,29 @@
+"""Numbers and lists as people read them."""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+
+_UNITS_S = {"year": 365 * 86_400, "day": 86_400, "hour": 3_600, "minute": 60}
+
+
+def count(number: int, noun: str) -> str:
+    """Such as ``1 relay``, ``1,200 relays`` or ``3.1e+52 outage sets``."""
+    figure = f"{number:,}" if number < 10**12 else f"{Decimal(number):.1e}"
+    return f"{figure} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """A rough time in the largest unit that it holds twice, such as ``about 3 hours``."""
+    if not math.isfinite(seconds):
+        return "for ever"
+    for unit, unit_s in _UNITS_S.items():
+        if seconds >= 2 * unit_s:
+            return f"about {count(round(seconds / unit_s), unit)}"
+    return f"about {count(round(seconds), 'second')}"
+
+
+def some(ids: Sequence[str], most: int = 8) -> str:
+    """The first few ids, and how many more there are."""
+    more = f" and {len(ids) - most:,} more" if len(ids) > most else ""
+    return ", ".join(ids[:most]) + more
