@@ -49,8 +49,6 @@ class Plugins:
         """Why each plugin that could not be loaded failed, by its name."""
         self.versions: dict[str, str] = {}
         """The version of each installed package that has a plugin, by its name."""
-        self._manager = pluggy.PluginManager("eocs")
-        self._manager.add_hookspecs(hookspecs)
         self._offers: dict[tuple[str, str], Offer] = {}
         self._mistakes: list[str] = []
         for name, plugin in self._installed():
@@ -85,34 +83,33 @@ class Plugins:
             yield entry.name, plugin
 
     def _add(self, name: str, plugin: object) -> None:
-        if self._manager.is_registered(plugin):
-            return
+        # A manager to itself, so that each component and each failure is known by its origin.
+        manager = pluggy.PluginManager("eocs")
+        manager.add_hookspecs(hookspecs)
         try:
-            self._manager.register(plugin, f"{name}:{id(plugin)}")
+            manager.register(plugin, name)
         except pluggy.PluginValidationError as error:
             self._mistakes.append(f"plugin '{name}': {error}")
             return
-        self._check_marks(name, plugin)
-        for caller in self._manager.get_hookcallers(plugin) or ():
+        callers = manager.get_hookcallers(plugin) or []
+        self._check_marks(name, plugin, {caller.name for caller in callers})
+        for caller in callers:
             if caller.name not in _KINDS:
                 hint = did_you_mean(caller.name, _KINDS)
                 self._mistakes.append(f"plugin '{name}': there is no hook '{caller.name}'{hint}")
                 continue
-            # One plugin at a time, so that each component is known by its origin.
-            others = self._manager.get_plugins() - {plugin}
             try:
-                answers = self._manager.subset_hook_caller(caller.name, others)()
-                components = [component for answer in answers for component in answer]
+                components = [component for answer in caller() for component in answer]
             except Exception as error:  # noqa: BLE001 - as above
                 self._fail(name, error)
                 continue
             for component in components:
                 self._accept(name, caller.name, component)
 
-    def _check_marks(self, name: str, plugin: object) -> None:
+    def _check_marks(self, name: str, plugin: object, marked: set[str]) -> None:
         """pluggy passes over a hook that is not marked, and says nothing."""
         for hook in _KINDS:
-            if hasattr(plugin, hook) and self._manager.parse_hookimpl_opts(plugin, hook) is None:
+            if hasattr(plugin, hook) and hook not in marked:
                 self._mistakes.append(f"plugin '{name}': {hook} must be marked with @hookimpl")
 
     def _accept(self, plugin: str, hook: str, component: object) -> None:
