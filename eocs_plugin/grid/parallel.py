@@ -1,0 +1,63 @@
+"""Merges the circuits between two buses into one line."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from eocs_plugin.grid.model import Grid, Line
+from eocs_plugin.grid.report import ImportReport
+
+
+def merge_parallel_lines(grid: Grid, report: ImportReport) -> tuple[Grid, dict[str, str]]:
+    """The merged grid, and for each circuit that is gone, the id of the line that holds it.
+
+    A merged line has the id, direction and place of its first circuit. Lines out of service stay.
+    """
+    corridors = defaultdict(list)
+    for line in grid.working(Line):
+        corridors[frozenset(line.buses)].append(line)
+    merged: dict[str, Line] = {}
+    gone: dict[str, str] = {}
+    for first, *others in corridors.values():
+        if not others:
+            continue
+        if (whole := _merged([first, *others])) is None:
+            report.warn("parallel lines whose admittances cancel are not merged", first.id)
+            continue
+        merged[first.id] = whole
+        gone |= {other.id: first.id for other in others}
+        report.assume("the line holds its parallel circuits, and they go out as one", first.id)
+        report.leave_out("merged into a parallel line", *(other.id for other in others))
+    elements = tuple(merged.get(e.id, e) for e in grid.elements if e.id not in gone)
+    return replace(grid, elements=elements), gone
+
+
+def _merged(circuits: Sequence[Line]) -> Line | None:
+    z_ohm = _parallel_ohm([line.z_ohm for line in circuits])
+    if z_ohm is None:
+        return None
+    z0_ohm = [line.z0_ohm for line in circuits if line.z0_ohm is not None]
+    b0_siemens = [line.b0_siemens for line in circuits if line.b0_siemens is not None]
+    temperatures = (line.end_temperature_celsius for line in circuits)
+    return replace(
+        circuits[0],
+        z_ohm=z_ohm,
+        z0_ohm=_parallel_ohm(z0_ohm) if len(z0_ohm) == len(circuits) else None,
+        b0_siemens=sum(b0_siemens) if len(b0_siemens) == len(circuits) else None,
+        rating_ka=_rating_ka(circuits, z_ohm),
+        end_temperature_celsius=max((t for t in temperatures if t is not None), default=None),
+    )
+
+
+def _parallel_ohm(impedances: Sequence[complex]) -> complex | None:
+    if 0 in impedances:
+        return 0j
+    admittance = sum(1 / z_ohm for z_ohm in impedances)
+    return 1 / admittance if admittance else None
+
+
+def _rating_ka(circuits: Sequence[Line], z_ohm: complex) -> float | None:
+    """The total current at which the first circuit reaches its own rating."""
+    if not z_ohm or not all(line.rating_ka for line in circuits):
+        return None
+    return min((line.rating_ka or 0) * abs(line.z_ohm / z_ohm) for line in circuits)

@@ -1,0 +1,184 @@
+"""From whatever the user calls a study to a valid `Scenario`."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, TypeVar
+
+from eocs_plugin.errors import InputError
+from eocs_plugin.export.exporter import Exporter
+from eocs_plugin.faults.method import RenewableModel
+from eocs_plugin.grid import Source
+from eocs_plugin.plugins import Plugins
+from eocs_plugin.scenario import sections, sources
+from eocs_plugin.scenario.checking import Checker
+from eocs_plugin.scenario.document import read_document
+from eocs_plugin.scenario.places import Key, Places
+from eocs_plugin.scenario.scenario import Scenario
+from eocs_plugin.settings.rule import SettingRule
+
+T = TypeVar("T")
+
+_GRID_KEY = re.compile(r"""^[ {]*["']?grid["']? *:""", re.MULTILINE)
+_NEVER_MERGED = {("grid", "path"), ("renewables",), ("export",)}
+"""A mapping here is a live grid, or a list of one entry."""
+_SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def shipped() -> dict[str, Path]:
+    """The scenarios that come with the package, by name."""
+    paths = (Path(str(entry)) for entry in files("eocs_scenarios").iterdir())
+    return {path.stem: path for path in sorted(paths) if path.suffix == ".yaml"}
+
+
+def load(study: object, plugins: Plugins, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """The scenario of a study, or an `InputError` with all that is wrong in it.
+
+    `study` is a scenario file, a shipped scenario's name, or a mapping as the YAML would give.
+    It may also be just a grid: a file, a folder, a list of them, a built-in name or a live object.
+    `overrides` is merged over it, mapping by mapping; its paths start at the working directory.
+    """
+    data, places = _document(study, plugins)
+    overridden: set[Key] = set()
+    changes = _spelt_out(overrides or {}, plugins)
+    data = _merged(_spelt_out(data, plugins), changes, (), overridden)
+    checker = Checker(replace(places, overridden=frozenset(overridden)), plugins)
+    _check_version(checker, data.get("version"))
+    return _scenario(checker, {key: value for key, value in data.items() if value is not None})
+
+
+def _document(study: object, plugins: Plugins) -> tuple[Mapping[str, Any], Places]:
+    if isinstance(study, Mapping) and sources.is_section(study, "grid", plugins):
+        return study, Places()
+    if not isinstance(study, str | os.PathLike):
+        return {"grid": {"path": study}}, Places()
+    written, names = str(study), shipped()
+    if written.casefold() in names and not Path(written).is_file():
+        return read_document(names[written.casefold()])
+    source = sources.find(written, Path(), plugins, names)
+    if _is_scenario(source, plugins):
+        return read_document(source.paths[0])
+    return {"grid": {"path": source}}, Places()
+
+
+def _is_scenario(source: Source, plugins: Plugins) -> bool:
+    signs = [source.suffix in (".yaml", ".yml"), bool(_GRID_KEY.search(source.head))]
+    return all(signs) or (any(signs) and not sources.recognising(source, plugins))
+
+
+def _spelt_out(data: Mapping[str, Any], plugins: Plugins) -> dict[str, Any]:
+    """With the short forms as mappings, so that an override keeps what stands beside it."""
+    data = {str(key): value for key, value in data.items()}
+    if "grid" in data and not sources.is_section(data["grid"], "path", plugins):
+        data["grid"] = {"path": data["grid"]}
+    for key in "solver", "search":
+        if isinstance(data.get(key), str):
+            data[key] = {"method": data[key]}
+    return data
+
+
+def _merged(base: object, changes: object, key: Key, overridden: set[Key]) -> Any:
+    if not isinstance(changes, Mapping) or key in _NEVER_MERGED:
+        overridden.add(key)
+        return changes
+    if not isinstance(base, Mapping | None):
+        # A malformed section stays, to be refused; a short form, like `rule: true`, gives way.
+        return base if len(key) == 1 else _merged(None, changes, key, overridden)
+    merged = {str(name): value for name, value in (base or {}).items()}
+    for name, value in ((str(name), value) for name, value in changes.items()):
+        merged[name] = _merged(merged.get(name), value, (*key, name), overridden)
+    return merged
+
+
+def _check_version(checker: Checker, version: object) -> None:
+    """Refuses a newer scenario by itself, since its other keys would only mislead."""
+    if isinstance(version, int | float) and version > sections.VERSION:
+        cause = f"this eocs reads scenarios up to version {sections.VERSION}, not {version}"
+        raise InputError(checker.places.problem(("version",), f"{cause}; install a newer eocs"))
+
+
+def _scenario(checker: Checker, data: dict[str, Any]) -> Scenario:
+    if data.get("version") == str(sections.VERSION):
+        data["version"] = sections.VERSION
+    basics = checker.options((), sections.Basics, data, beside=sections.PLUGGED_KEYS)
+    grid = sources.grid_section(checker, data.get("grid"))
+    assume, unnamed = _assumptions(checker, data.get("assume"))
+    entries = checker.entries(("renewables",), data.get("renewables"))
+    renewables = [checker.choose(key, sections.RENEWABLES, entry) for key, entry in entries]
+    solver = checker.choose(("solver",), sections.SOLVER, data.get("solver"))
+    search = checker.choose(("search",), sections.SEARCH, data.get("search"))
+    rules = _rules(checker, data.get("settings"))
+    exports = _exports(checker, data.get("export", sections.DEFAULT_EXPORT))
+    checker.raise_any()
+    source, form, grid_options = _valid(grid)
+    basics = _valid(basics)
+    return Scenario(
+        name=_name(checker.places.file, source),
+        source=source,
+        format=form,
+        grid_options=grid_options,
+        assume=_valid(assume),
+        assume_renewable=_valid(unnamed),
+        generators=basics.generators,
+        renewables=tuple(map(_valid, renewables)),
+        initial_outages=basics.initial_outages,
+        relays=basics.relays,
+        solver=_valid(solver)[0],
+        search=_valid(search)[0],
+        limits=_valid(search)[1],
+        rules=tuple(map(_valid, rules)),
+        exports=exports,
+        places=checker.places,
+    )
+
+
+def _valid(part: T | None) -> T:
+    assert part is not None, "a part is missing only where a problem was recorded"
+    return part
+
+
+def _name(file: Path | None, source: Source) -> str:
+    named = file or next(iter(source.paths), None)
+    return (named.stem if named else source.builtin) or "grid"
+
+
+def _assumptions(
+    checker: Checker, value: object
+) -> tuple[sections.Assumptions | None, tuple[RenewableModel, sections.AssumedRenewable] | None]:
+    values = checker.mapping(("assume",), value)
+    values = {name: {} if inner is None else inner for name, inner in values.items()}
+    return (
+        checker.options(("assume",), sections.Assumptions, values, beside=["renewable"]),
+        checker.choose(
+            ("assume", "renewable"), sections.UNNAMED_RENEWABLES, values.get("renewable")
+        ),
+    )
+
+
+def _rules(checker: Checker, value: object) -> list[SettingRule | None]:
+    key = ("settings",)
+    values = checker.mapping(key, value)
+    others = checker.plugins.named(SettingRule)
+    others.pop(sections.FIRST_RULE, None)
+    first = checker.component(key, SettingRule, "setting rule", sections.FIRST_RULE)
+    rules = [checker.options(key, first, values, beside=others) if first else None]
+    for name in filter(others.__contains__, values):
+        given = values[name]
+        on = _SWITCH.get(str(given).lower()) if isinstance(given, bool | str) else None
+        if on is not False:
+            options = checker.mapping((*key, name), None if on else given)
+            rules.append(checker.options((*key, name), others[name], options))
+    return rules
+
+
+def _exports(checker: Checker, value: object) -> tuple[Exporter, ...]:
+    exports: dict[str, Exporter] = {}
+    for key, entry in checker.entries(("export",), value):
+        if chosen := checker.choose(key, sections.EXPORT, entry):
+            exporter = chosen[0]
+            if exports.setdefault(exporter.name, exporter) != exporter:
+                checker.add(key, f"'{exporter.name}' is listed twice, with different options")
+    return tuple(exports.values())

@@ -1,0 +1,72 @@
+"""A scenario that has been read and found valid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from eocs_plugin.export.exporter import Exporter
+from eocs_plugin.faults.method import FaultMethod, RenewableModel
+from eocs_plugin.grid import GridFormat, Source
+from eocs_plugin.scenario import sections
+from eocs_plugin.scenario.places import Places
+from eocs_plugin.scenario.sections import dump
+from eocs_plugin.search.problem import Search
+from eocs_plugin.settings.rule import SettingRule
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """What a study declares. The ids in it are checked when it is applied to a grid."""
+
+    name: str
+    source: Source
+    format: GridFormat | None
+    """The adapter with its options; `None` where the source is a `Grid` already."""
+    grid_options: sections.GridOptions
+    assume: sections.Assumptions
+    assume_renewable: tuple[RenewableModel, sections.AssumedRenewable]
+    generators: Mapping[str, sections.GeneratorData]
+    renewables: tuple[tuple[RenewableModel, sections.Placement], ...]
+    initial_outages: tuple[str, ...]
+    relays: tuple[str, ...] | None
+    solver: FaultMethod
+    search: Search
+    limits: sections.Limits
+    rules: tuple[SettingRule, ...]
+    """Stage I, then the others in the scenario's order."""
+    exports: tuple[Exporter, ...]
+    places: Places = field(repr=False, compare=False)
+
+    @property
+    def file(self) -> Path | None:
+        """The YAML file that it was read from, if any."""
+        return self.places.file
+
+    def resolved(self) -> dict[str, Any]:
+        """The scenario as JSON data, with every default filled in and its paths absolute.
+
+        `load` takes it again. A live grid has no path, so it must then be given as an override.
+        """
+        first, *others = self.rules
+        unnamed = sections.UNNAMED_RENEWABLES.dump(*self.assume_renewable)
+        return {
+            "version": sections.VERSION,
+            "grid": self._grid(),
+            "assume": dump(self.assume) | {"renewable": unnamed},
+            "generators": {name: dump(data) for name, data in self.generators.items()},
+            "renewables": [sections.RENEWABLES.dump(*entry) for entry in self.renewables],
+            "initial_outages": list(self.initial_outages),
+            "relays": None if self.relays is None else list(self.relays),
+            "solver": sections.SOLVER.dump(self.solver),
+            "search": sections.SEARCH.dump(self.search, self.limits),
+            "settings": dump(first) | {rule.name: dump(rule) for rule in others},
+            "export": [sections.EXPORT.dump(exporter) for exporter in self.exports],
+        }
+
+    def _grid(self) -> dict[str, Any]:
+        paths = [str(path) for path in self.source.paths]
+        where = {"path": paths[0] if len(paths) == 1 else paths or self.source.builtin}
+        if self.format is None:
+            return where | dump(self.grid_options)
+        return where | sections.GRID.dump(self.format, self.grid_options)

@@ -1,0 +1,204 @@
+"""The scenario's own options, and the places where it chooses a plugin's component."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+
+from eocs_plugin.component import Component, Options
+from eocs_plugin.export.exporter import Exporter
+from eocs_plugin.faults.method import FaultMethod, RenewableModel
+from eocs_plugin.grid import GridFormat
+from eocs_plugin.search.problem import Search
+
+VERSION = 1
+FIRST_RULE = "stage1"
+"""The rule that is always on. Its options stand directly under ``settings``."""
+DEFAULT_EXPORT = "csv"
+
+C = TypeVar("C", bound=Component)
+S = TypeVar("S", bound=Options)
+
+
+def as_list(value: object) -> object:
+    """A single value stands for a list of one."""
+    return [value] if isinstance(value, str | Real | Mapping) else value
+
+
+def _as_text(value: object) -> object:
+    return str(value).lower() if isinstance(value, Real) else value
+
+
+Name = Annotated[
+    str,
+    Field(min_length=1),
+    BeforeValidator(_as_text),
+    WithJsonSchema({"type": ["string", "number"]}),
+]
+"""An id or a name, which may have been typed as a number."""
+Names = Annotated[tuple[Name, ...], BeforeValidator(as_list)]
+Kind = Literal["lines", "transformers", "generators"]
+
+
+class GridOptions(Options):
+    """How the grid is taken, whatever its format."""
+
+    merge_parallel_lines: bool = False
+    """Whether the lines between two buses become one line, which goes out as a whole."""
+
+
+class AssumedBus(Options):
+    """For a bus without a nominal voltage."""
+
+    vn_kv: float = Field(default=110.0, gt=0, le=2000)
+    """Its nominal voltage, where no neighbour or transformer winding tells it."""
+
+
+class AssumedGenerator(Options):
+    """For a synchronous machine with gaps in its data."""
+
+    xdss_pu: float = Field(default=0.2, gt=0, le=10)
+    """The subtransient reactance, on the machine's rating."""
+    power_factor: float = Field(default=0.85, gt=0, le=1)
+    """The rated power factor. A missing rating is Pmax divided by this."""
+    sn_mva: float = Field(default=100.0, gt=0)
+    """The rating of a machine that has no rating, Pmax or Qmax."""
+
+
+class AssumedMotor(Options):
+    """For an asynchronous machine with gaps in its data."""
+
+    locked_rotor_current_pu: float = Field(default=5.0, gt=0, le=100)
+    """The starting current over the rated current."""
+    r_to_x: float | None = Field(default=None, ge=0)
+    """R/X with the rotor locked. By default 0.42 up to 1 kV, and 0.1 above."""
+
+
+class AssumedFeeder(Options):
+    """For an external grid with gaps in its data."""
+
+    r_to_x: float = Field(default=0.1, ge=0)
+    """R/X of its impedance."""
+
+
+class AssumedRenewable(Options):
+    """For the grid's own renewable units, where no entry of `renewables` names them."""
+
+    power_factor: float = Field(default=1.0, gt=0, le=1)
+    """A missing rating is the output divided by this."""
+    sn_mva: float = Field(default=1.0, gt=0)
+    """The rating of a unit that has neither rating nor output."""
+
+
+class Assumptions(Options):
+    """Values used only where the grid is silent."""
+
+    bus: AssumedBus = AssumedBus()
+    generator: AssumedGenerator = AssumedGenerator()
+    motor: AssumedMotor = AssumedMotor()
+    feeder: AssumedFeeder = AssumedFeeder()
+
+
+class GeneratorData(Options):
+    """Data of one synchronous machine. They win over the grid's."""
+
+    sn_mva: float | None = Field(default=None, gt=0)
+    """The rating."""
+    vn_kv: float | None = Field(default=None, gt=0, le=2000)
+    """The rated voltage."""
+    xdss_pu: float | None = Field(default=None, gt=0, le=10)
+    """The subtransient reactance, on the machine's rating."""
+    r_pu: float | None = Field(default=None, ge=0, le=10)
+    """The stator's resistance, on the machine's rating."""
+    power_factor: float | None = Field(default=None, gt=0, le=1)
+    """The rated power factor."""
+    p_mw: float | None = None
+    """The output before the fault."""
+
+
+class Placement(Options):
+    """The units that get a renewable model."""
+
+    buses: Names = ()
+    """Every machine and renewable unit on these buses."""
+    generators: Names = ()
+    """These machines or renewable units."""
+    share: float | None = Field(default=None, ge=0, le=1)
+    """This share of the number of machines in service, drawn by `seed`."""
+    seed: int = 0
+    """The same seed draws the same machines from the same grid."""
+    sn_mva: float | None = Field(default=None, gt=0)
+    """The rating of each unit. By default it keeps its own."""
+    p_mw: float | None = Field(default=None, ge=0)
+    """The output of each unit before the fault. By default it keeps its own."""
+    output_pu: float | None = Field(default=None, ge=0, le=1)
+    """The output as a share of the rating, in place of `p_mw`."""
+
+    @model_validator(mode="after")
+    def _one_way_each(self) -> Self:
+        if bool(self.buses) + bool(self.generators) + (self.share is not None) != 1:
+            raise ValueError("choose the units by exactly one of buses, generators and share")
+        if self.p_mw is not None and self.output_pu is not None:
+            raise ValueError("give p_mw or output_pu, not both")
+        return self
+
+
+class Limits(Options):
+    """The outage sets that a search considers."""
+
+    k: int = Field(default=2, ge=0)
+    """The most outages at a time, beyond the initial ones."""
+    kinds: Annotated[tuple[Kind, ...], BeforeValidator(as_list)] = ("lines",)
+    """What may go out. Generators are synchronous machines."""
+    never: Names = ()
+    """Elements that never go out."""
+    groups: tuple[Annotated[tuple[Name, ...], Field(min_length=2)], ...] = ()
+    """Elements that go out together and count as one outage, whatever `kinds` says."""
+    allow_split: bool = True
+    """Whether outages may split the grid."""
+
+
+class Basics(Options):
+    """The top-level keys that involve no plugin."""
+
+    version: Literal[1] = 1
+    """The version of the scenario format."""
+    generators: dict[Name, GeneratorData] = Field(default_factory=dict)
+    """Data of single machines, by id or name. They win over the grid's."""
+    initial_outages: Names = ()
+    """Elements that are out before the search begins."""
+    relays: Annotated[Names, Field(min_length=1)] | None = None
+    """`LINE` for both ends, or `LINE@BUS` for one. By default both ends of every line."""
+
+
+@dataclass(frozen=True)
+class Choice(Generic[C, S]):
+    """A mapping in which `selector` names a component, whose options stand beside `common`'s."""
+
+    selector: str
+    kind: type[C]
+    noun: str
+    default: str | None
+    common: type[S]
+
+    def dump(self, component: C, common: S | None = None) -> dict[str, Any]:
+        """The mapping that makes this choice, with every option spelt out."""
+        return {self.selector: component.name} | dump(common or Options()) | dump(component)
+
+
+def dump(options: Options) -> dict[str, Any]:
+    """Options as they would stand in a scenario."""
+    return options.model_dump(mode="json", by_alias=True)
+
+
+GRID = Choice("format", GridFormat, "grid format", None, GridOptions)
+UNNAMED_RENEWABLES = Choice("model", RenewableModel, "renewable model", "fips", AssumedRenewable)
+RENEWABLES = Choice("model", RenewableModel, "renewable model", "fips", Placement)
+SOLVER = Choice("method", FaultMethod, "fault method", "superposition", Options)
+SEARCH = Choice("method", Search, "search", "exact", Limits)
+EXPORT = Choice("format", Exporter, "export format", None, Options)
+
+PLUGGED_KEYS = ("grid", "assume", "renewables", "solver", "search", "settings", "export")
+"""The top-level keys beside those of `Basics`."""
