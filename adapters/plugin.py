@@ -1,0 +1,15 @@
+"""The entry point of the built-in grid formats."""
+
+from collections.abc import Iterable
+
+from eocs_plugin.grid import GridFormat
+from eocs_plugin.hookspecs import hookimpl
+
+from .ieee import IeeeCases
+from .matpower import Matpower
+from .pandapower import Pandapower
+
+
+@hookimpl
+def eocs_grid_formats() -> Iterable[type[GridFormat]]:
+    return IeeeCases, Matpower, Pandapower
