@@ -1,1 +1,53 @@
-"""Extreme operating condition search for relay settings."""
+"""Extreme operating condition search for relay settings.
+
+>>> from eocs_plugin import Study
+>>> Study("ieee39", k=1).run().settings.index.size
+68
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from eocs_plugin.authoring import installed_components, scenario_schema, write_starter
+    from eocs_plugin.errors import InputError, Problem
+    from eocs_plugin.export.result import Result
+    from eocs_plugin.hookspecs import hookimpl
+    from eocs_plugin.inspection import Inspection
+    from eocs_plugin.study import Study
+
+__all__ = [
+    "InputError",
+    "Inspection",
+    "Problem",
+    "Result",
+    "Study",
+    "hookimpl",
+    "installed_components",
+    "scenario_schema",
+    "write_starter",
+]
+
+# Each name is imported on first use, so that the command starts quickly.
+_MODULES = {
+    "InputError": "errors",
+    "Inspection": "inspection",
+    "Problem": "errors",
+    "Result": "export.result",
+    "Study": "study",
+    "hookimpl": "hookspecs",
+    "installed_components": "authoring",
+    "scenario_schema": "authoring",
+    "write_starter": "authoring",
+}
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

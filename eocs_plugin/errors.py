@@ -19,7 +19,7 @@ class Problem:
     """The key, table or element, such as ``search.k`` or ``line L4-14``."""
 
     def __str__(self) -> str:
-        position = ", ".join(filter(None, [self.file and str(self.file), self._line]))
+        position = ", ".join(filter(None, [str(self.file or ""), self._line]))
         return ": ".join(filter(None, [position, self.place, self.cause]))
 
     @property

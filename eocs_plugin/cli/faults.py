@@ -1,0 +1,44 @@
+"""``eocs faults``."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from eocs_plugin.cli import console
+from eocs_plugin.cli.arguments import StudyArgument
+
+
+def faults(
+    study: StudyArgument,
+    method: Annotated[
+        str | None, typer.Option(metavar="M", help="The fault method, if not the scenario's.")
+    ] = None,
+    fault_type: Annotated[
+        Literal["3ph", "2ph", "1ph", "2ph-e"],
+        typer.Option("--type", help="The kind of fault. Only 3ph is supported."),
+    ] = "3ph",
+    case: Annotated[
+        Literal["max", "min"], typer.Option(help="Maximum or minimum currents.")
+    ] = "max",
+    bus: Annotated[
+        str | None,
+        typer.Option(metavar="B", help="Give each branch's current for a fault on this bus."),
+    ] = None,
+    form: Annotated[
+        Literal["table", "csv"], typer.Option("--format", help="How to print the currents.")
+    ] = "table",
+) -> None:
+    """Print the fault current of every bus, or the branch currents of one fault."""
+    from eocs_plugin import Study
+    from eocs_plugin.export.csv import Csv
+
+    loaded = Study(study, method=method)
+    with console.progress_bar() as progress:
+        table = loaded.faults(bus, fault_type=fault_type, case=case, progress=progress)
+    if form == "csv":
+        console.emit(Csv().text(table, line_end="\n"))
+    elif (hidden := len(table) - console.MOST_ROWS) > 0:
+        console.show(table.sort_values(table.columns[-1], ascending=False).reset_index())
+        console.say("", f"These are the largest. For the other {hidden:,} rows, add --format csv.")
+    else:
+        console.show(table.reset_index())

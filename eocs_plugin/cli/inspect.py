@@ -1,0 +1,38 @@
+"""``eocs inspect``."""
+
+from typing import Annotated
+
+import typer
+
+from eocs_plugin import wording
+from eocs_plugin.cli import console
+from eocs_plugin.cli.arguments import StudyArgument
+
+_HEADINGS = {"assumed": "Assumed", "left out": "Left out", "warning": "Warnings"}
+
+
+def inspect(
+    study: StudyArgument,
+    all_ids: Annotated[
+        bool, typer.Option("--all-ids", help="Name every element that a note applies to.")
+    ] = False,
+) -> None:
+    """Show what was read, assumed and left out."""
+    from eocs_plugin import Study
+
+    found = Study(study).inspect()
+    console.say(f"Read {found.source} as {found.format}", "")
+    console.show(found.elements.reset_index())
+    console.say(
+        "",
+        f"{wording.count(found.relays, 'relay')}; {wording.count(found.candidates, 'candidate')} "
+        f"at k = {found.k} give {wording.count(found.outage_sets, 'outage set')}",
+    )
+    for topic, heading in _HEADINGS.items():
+        notes = found.notes[found.notes["topic"] == topic]
+        if not notes.empty:
+            console.say("", heading)
+        for text, ids in zip(notes["text"], notes["ids"], strict=True):
+            console.say(f"- {text}")
+            if ids:
+                console.say(f"    {', '.join(ids) if all_ids else wording.some(ids)}")

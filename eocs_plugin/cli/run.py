@@ -1,0 +1,75 @@
+"""``eocs run``."""
+
+from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eocs_plugin import wording
+from eocs_plugin.cli import console
+from eocs_plugin.cli.arguments import StudyArgument
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from eocs_plugin import Result
+
+
+def run(
+    study: StudyArgument,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder to write to.  [default: results/<study>]"),
+    ] = None,
+    k: Annotated[
+        int | None, typer.Option("--k", "-k", metavar="N", help="The most outages at once.")
+    ] = None,
+    export: Annotated[
+        str | None, typer.Option(metavar="F,...", help="The formats to write beside csv.")
+    ] = None,
+    allow_long: Annotated[
+        bool, typer.Option("--allow-long", help="Start a search that would take over a day.")
+    ] = False,
+) -> None:
+    """Set every relay, and write settings.csv and run.json."""
+    from eocs_plugin import Study
+
+    formats = None if export is None else export.replace(",", " ").split()
+    loaded = Study(study, k=k, export=formats)
+    folder = out or Path("results", loaded.name)
+    with console.progress_bar() as progress:
+        result = loaded.run(folder, allow_long=allow_long, progress=progress)
+    console.show(_overview(result.settings))
+    console.say("", *_summary(result), f"Written to {folder}")
+
+
+def _overview(settings: pd.DataFrame) -> pd.DataFrame:
+    """The columns worth a glance. If not all rows fit, those that need a look come first."""
+    plain = (settings["note"] == "") & (settings["proof"] == "proved")
+    table = settings.assign(outages=settings["outage_names"].str.replace("|", ", "))
+    if len(table) > console.MOST_ROWS:
+        table = table.iloc[plain.to_numpy().argsort(kind="stable")]
+    columns = ["name"] if ((table["name"] != "") & (table["name"] != table["line"])).any() else []
+    columns += [*table.select_dtypes("number"), "outages", "status", "proof"]
+    return table[columns].reset_index()
+
+
+def _summary(result: Result) -> list[str]:
+    settings = result.settings
+    lines = []
+    if (hidden := len(settings) - console.MOST_ROWS) > 0:
+        lines.append(f"The other {hidden:,} rows are in settings.csv.")
+    proofs = ", ".join(f"{n:,} {proof}" for proof, n in Counter(settings["proof"]).items())
+    k = result.record["search"]["k"]
+    lines.append(f"{result.name}: {wording.count(len(settings), 'relay')} at N-{k}, {proofs}")
+    for note, group in settings[settings["note"] != ""].groupby("note"):
+        lines.append(f"{wording.some(list(group.index), 4)}: {note}")
+    topics = Counter(note.topic for note in result.notes)
+    if topics["assumed"] or topics["left out"]:
+        assumed = wording.count(topics["assumed"], "assumption")
+        omitted = wording.count(topics["left out"], "omission")
+        lines.append(f"The currents rest on {assumed} and {omitted}: see eocs inspect or run.json")
+    return lines

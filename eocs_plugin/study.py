@@ -1,0 +1,280 @@
+"""The Python API: a study, and the calculations that can be made on it."""
+
+import logging
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from eocs_plugin import wording
+from eocs_plugin.component import Progress, no_progress
+from eocs_plugin.errors import InputError, Problem, did_you_mean
+from eocs_plugin.export.csv import SETTINGS_FILE, Csv
+from eocs_plugin.export.record import RECORD_FILE, grid_hash, input_hashes, versions
+from eocs_plugin.export.result import Result, spare_inputs
+from eocs_plugin.faults import currents
+from eocs_plugin.faults.method import Case
+from eocs_plugin.faults.network import Network
+from eocs_plugin.files import check_writable
+from eocs_plugin.grid import Grid, ImportReport
+from eocs_plugin.grid.report import Note
+from eocs_plugin.inspection import Inspection, element_counts, note_table
+from eocs_plugin.plugins import Plugins
+from eocs_plugin.scenario import Scenario, load, prepare
+from eocs_plugin.search.problem import Extreme
+from eocs_plugin.settings.table import settings_table
+
+FaultType = Literal["3ph", "2ph", "1ph", "2ph-e"]
+
+_LONG_S = 60
+_HOPELESS_S = 86_400
+
+_log = logging.getLogger("eocs")
+
+
+class Study:
+    """A grid with its scenario, read and checked. Warnings go to the logger ``eocs``.
+
+    `study` is a scenario file, a shipped scenario's or built-in grid's name, a grid file or folder,
+    a scenario as a mapping, or a live grid such as a pandapower net. `k`, `method` (the fault
+    method) and `export` replace the scenario's own, and `overrides` replaces any other key, as in
+    ``{"search": {"method": "exhaustive"}}``. `plugins` are used beside the installed ones.
+    """
+
+    def __init__(
+        self,
+        study: object,
+        *,
+        k: int | None = None,
+        method: str | None = None,
+        export: Sequence[str] | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        plugins: Iterable[object] = (),
+    ) -> None:
+        started_s = time.perf_counter()
+        self._plugins = Plugins(*plugins)
+        self._scenario = _load(study, self._plugins, _overrides(overrides, k, method), export)
+        self._setup = prepare(self._scenario, self._plugins)
+        file = self._scenario.file
+        self._inputs = input_hashes([*([file] if file else []), *self._scenario.source.paths])
+        self._read_s = time.perf_counter() - started_s
+        self._warned: set[Note] = set()
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name}>"
+
+    @property
+    def name(self) -> str:
+        """The scenario's name, or else the grid's."""
+        return self._scenario.name
+
+    @property
+    def grid(self) -> Grid:
+        """The grid in its initial condition, with the scenario applied."""
+        return self._setup.grid
+
+    def run(
+        self,
+        out: str | PathLike[str] | None = None,
+        *,
+        allow_long: bool = False,
+        progress: Progress = no_progress,
+    ) -> Result:
+        """Search and set every relay, and write the result if `out` names a folder.
+
+        A search that would take more than a day is refused unless `allow_long` is set.
+        """
+        if out is not None:
+            spare_inputs(Path(out), [SETTINGS_FILE, RECORD_FILE], self._inputs)
+            check_writable(Path(out), [SETTINGS_FILE, RECORD_FILE])
+        started_s = time.perf_counter()
+        network, report = self._network()
+        self._announce(network, allow_long)
+        built_s = time.perf_counter()
+        extremes = self._search(network, report, progress)
+        timings_s = {"network": built_s - started_s, "search": time.perf_counter() - built_s}
+        result = Result(
+            name=self.name,
+            settings=settings_table(self.grid, extremes, self._scenario.rules),
+            grid=self.grid,
+            extremes=tuple(extremes),
+            notes=tuple(report.notes),
+            record=self._record(extremes, report, {"read": self._read_s, **timings_s}),
+            exporters=self._scenario.exports,
+        )
+        if out is not None:
+            result.write(out)
+        return result
+
+    def faults(
+        self,
+        bus: str | int | None = None,
+        *,
+        fault_type: FaultType = "3ph",
+        case: Case = "max",
+        progress: Progress = no_progress,
+    ) -> pd.DataFrame:
+        """Each bus's fault current, or each branch's current for a fault on `bus` (id or name)."""
+        if fault_type != "3ph":
+            raise InputError(f"the fault type '{fault_type}' is not supported; only 3ph is")
+        if case not in ("max", "min"):
+            raise InputError(f"the case must be max or min, not '{case}'")
+        bus_id = None if bus is None else self._bus_id(str(bus))
+        network, report = self._network(case)
+        if bus_id is None:
+            table = self._bus_table(network, progress)
+        else:
+            table = self._branch_table(network, bus_id)
+        if unsettled := list(table.index[~table.pop("settled").astype(bool)]):
+            report.warn("the renewables did not settle, so these are safe upper bounds", *unsettled)
+            self._warn(report)
+        return table
+
+    def inspect(self) -> Inspection:
+        """What was read, assumed and left out, and the size of the search."""
+        _, report = self._network()
+        bounds = self._setup.bounds
+        return Inspection(
+            source=str(self._scenario.source),
+            format=self._setup.format_name,
+            elements=element_counts(self.grid),
+            notes=note_table(report.notes),
+            relays=len(self._setup.relays),
+            k=bounds.k,
+            candidates=len(bounds.candidates),
+            outage_sets=bounds.size,
+        )
+
+    def _network(self, case: Case = "max") -> tuple[Network, ImportReport]:
+        report = deepcopy(self._setup.report)  # so that one calculation's notes stay its own
+        try:
+            network = self._scenario.solver.network(self.grid, report, case)
+        except InputError as error:
+            raise error.in_file(str(self._scenario.source)) from None
+        self._warn(report)
+        return network, report
+
+    def _warn(self, report: ImportReport) -> None:
+        for note in report.notes:
+            if note.topic == "warning" and note not in self._warned:
+                self._warned.add(note)
+                _log.warning("%s", ": ".join(filter(None, [note.text, wording.some(note.ids)])))
+
+    def _announce(self, network: Network, allow_long: bool) -> None:
+        relays, bounds = self._setup.relays, self._setup.bounds
+        try:
+            seconds = self._scenario.search.seconds(network, relays, bounds)
+        except OverflowError:  # more outage sets than a float can count
+            seconds = float("inf")
+        if seconds < _LONG_S:
+            return
+        size = (
+            f"at k = {bounds.k} the search covers {wording.count(bounds.size, 'outage set')} for "
+            f"{wording.count(len(relays), 'relay')} and will take {wording.duration(seconds)}"
+        )
+        if seconds > _HOPELESS_S and not allow_long:
+            advice = "lower k, choose fewer relays, or insist with --allow-long"
+            raise InputError(Problem(f"{size}; {advice}", self._scenario.file))
+        _log.warning("%s", size)
+
+    def _search(self, network: Network, report: ImportReport, progress: Progress) -> list[Extreme]:
+        setup = self._setup
+        extremes = self._scenario.search.run(network, setup.relays, setup.bounds, progress)
+        if unsettled := [extreme.relay.id for extreme in extremes if not extreme.settled]:
+            text = "the renewables did not settle, so these relays are set on a safe upper bound"
+            report.warn(text, *unsettled)
+            self._warn(report)
+        return extremes
+
+    def _record(
+        self, extremes: Sequence[Extreme], report: ImportReport, timings_s: Mapping[str, float]
+    ) -> dict[str, object]:
+        return {
+            "study": self.name,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            "inputs": dict(self._inputs),
+            "grid": {
+                "source": str(self._scenario.source),
+                "format": self._setup.format_name,
+                "sha256": grid_hash(self.grid),
+            },
+            "scenario": self._scenario.resolved(),
+            "versions": versions(self._plugins.versions),
+            "assumptions": [asdict(note) for note in report.notes],
+            "search": {
+                "relays": len(extremes),
+                "k": self._setup.bounds.k,
+                "candidates": len(self._setup.bounds.candidates),
+                "sets_solved": sum(int(extreme.sets_solved) for extreme in extremes),
+            },
+            "timings_s": {step: round(seconds, 4) for step, seconds in timings_s.items()},
+        }
+
+    def _bus_id(self, word: str) -> str:
+        if word in self.grid.bus:
+            return word
+        named = [bus.id for bus in self.grid.buses if word and bus.name == word]
+        if len(named) == 1:
+            return named[0]
+        if named:
+            cause = f"several buses are named '{word}'; give one of the ids {wording.some(named)}"
+        else:
+            known = [*self.grid.bus, *(bus.name for bus in self.grid.buses)]
+            cause = f"there is no bus '{word}'{did_you_mean(word, filter(None, known))}"
+        raise InputError(Problem(cause, str(self._scenario.source)))
+
+    def _bus_table(self, network: Network, progress: Progress) -> pd.DataFrame:
+        rows = currents.bus_currents(network, progress)
+        table = pd.DataFrame(rows, columns=currents.BusCurrent._fields).set_index("bus")
+        buses = [self.grid.bus[row.bus] for row in rows]
+        table.insert(0, "name", [bus.name for bus in buses])
+        table.insert(1, "vn_kv", [bus.vn_kv for bus in buses])
+        return table.astype({"vn_kv": float})
+
+    def _branch_table(self, network: Network, bus: str) -> pd.DataFrame:
+        rows = currents.branch_currents(network, bus)
+        table = pd.DataFrame(rows, columns=currents.BranchCurrent._fields).set_index("branch")
+        table.insert(0, "name", [_branch_name(self.grid, row.branch) for row in rows])
+        return table
+
+
+def _branch_name(grid: Grid, branch: str) -> str:
+    """A winding is ``ID@BUS``, and either id may hold an @ of its own."""
+    while branch and branch not in grid.element:
+        branch = branch.rpartition("@")[0]
+    return grid.element[branch].name if branch else ""
+
+
+def _overrides(
+    given: Mapping[str, Any] | None, k: int | None, method: str | None
+) -> dict[str, Any]:
+    overrides = dict(given or {})
+    for section, key, value in ("search", "k", k), ("solver", "method", method):
+        if value is not None:
+            rest = overrides.get(section) or {}
+            overrides[section] = {
+                **({"method": rest} if isinstance(rest, str) else rest),
+                key: value,
+            }
+    return overrides
+
+
+def _load(
+    study: object, plugins: Plugins, overrides: dict[str, Any], export: Sequence[str] | None
+) -> Scenario:
+    """The scenario with csv among its exports. A format that `export` names keeps its options."""
+    declared = {}
+    if export is not None:
+        with suppress(InputError):  # what is still wrong once `export` is replaced shows below
+            declared = {each.name: each for each in load(study, plugins, overrides).exports}
+        overrides = overrides | {"export": export}
+    scenario = load(study, plugins, overrides)
+    chosen = {each.name: each for each in (Csv(), *scenario.exports)}
+    return replace(scenario, exports=tuple(declared.get(n, each) for n, each in chosen.items()))

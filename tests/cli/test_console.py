@@ -1,0 +1,54 @@
+import os
+import subprocess
+import sys
+
+import pandas as pd
+
+from eocs_plugin.cli import console
+
+EOCS = [sys.executable, "-m", "eocs_plugin"]
+
+
+def test_users_text_is_shown_literally_and_whole(capsys):
+    names = ["[bold]A[/bold] :smile:", "[/oops]", "x" * 300]
+    console.show(pd.DataFrame({"name": [*names, "B\x1b[2J"]}))
+    assert capsys.readouterr().out.splitlines()[2:] == [*names, r"B\x1b[2J"]
+
+
+def test_the_progress_bar_is_drawn_on_a_terminal_only(capsys, monkeypatch):
+    def drawn():
+        with console.progress_bar() as progress:
+            progress("Searching", 1, 4)
+        return capsys.readouterr()
+
+    assert drawn() == ("", "")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    out, err = drawn()
+    assert out == ""
+    assert "Searching" in err
+
+
+def test_help_loads_no_heavy_library():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *EOCS[1:], "--help"], capture_output=True, text=True
+    )
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "pandas", "pydantic", "numba", "scipy", "pandapower"}
+
+
+def test_a_closed_pipe_is_no_error():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*EOCS, "schema"], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_a_console_that_lacks_a_letter(folder):
+    (folder / "double.m").rename(folder / "Łódź.m")
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    done = subprocess.run([*EOCS, "inspect", "Łódź.m"], capture_output=True, env=environment)
+    assert done.returncode == 0
+    assert "\\u0141ód\\u017a.m" in done.stdout.decode("cp1252")
