@@ -186,6 +186,7 @@ class Study:
 
     def _search(self, network: Network, report: ImportReport, progress: Progress) -> list[Extreme]:
         setup = self._setup
+        progress("Searching", 0, len(setup.relays))  # a search may be slow to its first report
         extremes = self._scenario.search.run(network, setup.relays, setup.bounds, progress)
         if unsettled := [extreme.relay.id for extreme in extremes if not extreme.settled]:
             text = "the renewables did not settle, so these relays are set on a safe upper bound"

@@ -52,7 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with console.showing_warnings():
             app(arguments, prog_name="eocs")
     except SystemExit as stop:
-        return int(stop.code or 0)
+        # typer gives 1 when the reader of its help leaves early.
+        return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
     except InputError as error:
         console.complain("error", str(error))
         return EXIT_BAD_INPUT

@@ -15,6 +15,7 @@ from eocs_plugin.errors import InputError, Problem
 
 if TYPE_CHECKING:
     import pandas as pd
+    import rich.progress
 
     from eocs_plugin.component import Progress
 
@@ -22,6 +23,7 @@ MOST_ROWS = 400
 """A table for the eye stops here. Files and ``--format csv`` have every row."""
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_log = logging.getLogger("eocs")
 
 
 def say(*lines: str) -> None:
@@ -64,47 +66,57 @@ def show(table: pd.DataFrame) -> None:
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """A `Progress` that draws on stderr while the work lasts, if that is a terminal."""
-    from rich import progress as rich
+    if not sys.stderr.isatty():
+        yield lambda *_: None
+        return
+    bar = _bar()
+    task = bar.add_task("")
+
+    def update(title: str, done: int, total: int) -> None:
+        if title != bar.tasks[0].description:
+            bar.reset(task, description=title)
+        bar.update(task, completed=done, total=total)
+        bar.start()
+
+    def make_room(record: logging.LogRecord) -> bool:
+        bar.stop()  # until the next update, so that a warning has its line to itself
+        return True
+
+    _log.addFilter(make_room)
+    try:
+        yield update
+    finally:
+        _log.removeFilter(make_room)
+        bar.stop()
+
+
+def _bar() -> rich.progress.Progress:
+    from rich import progress
     from rich.console import Console
 
-    from eocs_plugin.component import no_progress
-
-    if not sys.stderr.isatty():
-        yield no_progress
-        return
-    bar = rich.Progress(
-        rich.TextColumn("{task.description}", markup=False),
-        rich.BarColumn(),
-        rich.MofNCompleteColumn(),
-        rich.TimeElapsedColumn(),
-        rich.TimeRemainingColumn(),
+    return progress.Progress(
+        progress.SpinnerColumn("line"),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
         redirect_stderr=False,
     )
-    task = bar.add_task("")
-
-    def update(title: str, done: int, total: int) -> None:
-        bar.update(task, description=title, completed=done, total=total)
-        # Shown only while a task is unfinished, so that warnings keep their own lines.
-        (bar.start if done < total else bar.stop)()
-
-    try:
-        yield update
-    finally:
-        bar.stop()
 
 
 @contextmanager
 def showing_warnings() -> Iterator[None]:
     """Print what the API logs."""
-    logger, handler = logging.getLogger("eocs"), _Warnings()
-    logger.addHandler(handler)
+    handler = _Warnings()
+    _log.addHandler(handler)
     try:
         yield
     finally:
-        logger.removeHandler(handler)
+        _log.removeHandler(handler)
 
 
 class _Warnings(logging.Handler):

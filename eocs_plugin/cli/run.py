@@ -48,10 +48,12 @@ def run(
 
 def _overview(settings: pd.DataFrame) -> pd.DataFrame:
     """The columns worth a glance. If not all rows fit, those that need a look come first."""
-    plain = (settings["note"] == "") & (settings["proof"] == "proved")
     table = settings.assign(outages=settings["outage_names"].str.replace("|", ", "))
     if len(table) > console.MOST_ROWS:
-        table = table.iloc[plain.to_numpy().argsort(kind="stable")]
+        plain = (table["note"] == "") & (table["proof"] == "proved")
+        # A large grid has hundreds of relays with no infeed, and their rows say nothing.
+        ranked = table.assign(dead=table["status"] == "no_infeed", plain=plain)
+        table = ranked.sort_values(["dead", "plain"], kind="stable")
     columns = ["name"] if ((table["name"] != "") & (table["name"] != table["line"])).any() else []
     columns += [*table.select_dtypes("number"), "outages", "status", "proof"]
     return table[columns].reset_index()
@@ -60,8 +62,8 @@ def _overview(settings: pd.DataFrame) -> pd.DataFrame:
 def _summary(result: Result) -> list[str]:
     settings = result.settings
     lines = []
-    if (hidden := len(settings) - console.MOST_ROWS) > 0:
-        lines.append(f"The other {hidden:,} rows are in settings.csv.")
+    if len(settings) > console.MOST_ROWS:
+        lines.append(f"This table is cut short; settings.csv has all {len(settings):,} rows.")
     proofs = ", ".join(f"{n:,} {proof}" for proof, n in Counter(settings["proof"]).items())
     k = result.record["search"]["k"]
     lines.append(f"{result.name}: {wording.count(len(settings), 'relay')} at N-{k}, {proofs}")

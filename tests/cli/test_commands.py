@@ -7,7 +7,7 @@ from importlib.metadata import version
 import pytest
 
 from eocs_plugin.cli import console
-from tests.double_circuit import BASE_KA
+from tests.double_circuit import BASE_KA, MATPOWER
 
 
 def rows(text, **dialect):
@@ -66,12 +66,16 @@ def test_the_scenarios_csv_options_hold(eocs, folder, flags):
     assert settings(folder / "results" / "s", delimiter=";")["L2-3@2"]["i_max_ka"] == "2,099456"
 
 
-def test_a_long_table_keeps_the_flagged_relays(eocs, monkeypatch):
-    monkeypatch.setattr(console, "MOST_ROWS", 3)
-    table, _, summary = eocs("run", "double.m").out.partition("\n\n")
-    assert "L2-3@3" in table
-    assert "L2-3@2" not in table
-    assert "other 3 rows are in settings.csv" in summary
+def test_a_long_table_shows_flagged_relays_first_and_dead_ones_last(eocs, folder, monkeypatch):
+    inverter = MATPOWER.replace("mpc.gen = [", "mpc.gen = [\n3 5 0 9 -9 1 10 1 9 0;")
+    (folder / "pv.m").write_text(inverter)
+    (folder / "pv.yaml").write_text("grid: pv.m\nrenewables: [{buses: [3]}]\nrelays: [L2-3]\n")
+    (folder / "dead.yaml").write_text("grid: double.m\nrelays: [L1-2@2, L2-3@2]\n")
+    monkeypatch.setattr(console, "MOST_ROWS", 1)
+    for study, shown in ("pv.yaml", "L2-3@3"), ("dead.yaml", "L2-3@2"):
+        _, _, row, blank, remark, *_ = eocs("run", study).out.splitlines()
+        assert (row.split()[0], blank) == (shown, "")
+        assert "settings.csv has all 2 rows" in remark
 
 
 def test_faults_on_every_bus(eocs):

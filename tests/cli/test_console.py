@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pandas as pd
+import pytest
 
 from eocs_plugin.cli import console
 
@@ -38,10 +39,11 @@ def test_help_loads_no_heavy_library():
     assert not loaded & {"numpy", "pandas", "pydantic", "numba", "scipy", "pandapower"}
 
 
-def test_a_closed_pipe_is_no_error():
+@pytest.mark.parametrize("argument", ["schema", "--help"])
+def test_a_closed_pipe_is_no_error(argument):
     reader, writer = os.pipe()
     os.close(reader)
-    done = subprocess.run([*EOCS, "schema"], stdout=writer, stderr=subprocess.PIPE)
+    done = subprocess.run([*EOCS, argument], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr) == (0, b"")
 
