@@ -20,13 +20,15 @@ MAX_DEPTH = 32
 
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WORDS = {"true": True, "false": False} | dict.fromkeys(["", "~", "null", "Null", "NULL"])
+_SPACING = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
+"""Where YAML needs a plain space, and text pasted from a web page has a no-break one."""
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
 
 
 def read_document(path: Path) -> tuple[dict[str, Any], Places]:
     """The mapping in a YAML file, and where its values stand."""
-    text = read_text(path, MAX_BYTES)
+    text = _SPACING.sub(lambda space: " " * len(space[0]), read_text(path, MAX_BYTES))
     builder = _Builder(yaml.parse(text, _PARSER))
     try:
         data = builder.document()
@@ -148,6 +150,8 @@ def _syntax_problem(error: yaml.YAMLError, text: str) -> Problem:
     written = "".join(text.split("\n")[line : line + 1])
     if re.match(r" *\t", written):
         cause += "; indent with spaces, not tabs"
+    elif written.startswith("```"):
+        cause += "; remove the lines of backticks"
     elif re.search(r'".*\\', written):
         cause += "; put a path with backslashes in single quotes"
     return Problem(cause, line=line + 1)

@@ -23,6 +23,7 @@ from eocs_plugin.settings.rule import SettingRule
 T = TypeVar("T")
 
 _GRID_KEY = re.compile(r"""^[ {]*["']?grid["']? *:""", re.MULTILINE)
+_RESOLVED_JSON = re.compile(r'\s*\{\s*"version": *\d+,\s*"grid":\s*\{\s*"path"')
 _NEVER_MERGED = {("grid", "path"), ("renewables",), ("export",)}
 """A mapping here is a live grid, or a list of one entry."""
 _SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -65,6 +66,8 @@ def _document(study: object, plugins: Plugins) -> tuple[Mapping[str, Any], Place
 
 
 def _is_scenario(source: Source, plugins: Plugins) -> bool:
+    if _RESOLVED_JSON.match(source.head):
+        return True
     signs = [source.suffix in (".yaml", ".yml"), bool(_GRID_KEY.search(source.head))]
     return all(signs) or (any(signs) and not sources.recognising(source, plugins))
 
