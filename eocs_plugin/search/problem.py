@@ -15,9 +15,15 @@ if TYPE_CHECKING:
 
 TIE = 1e-9
 """A later outage set wins only with a current that is higher by more than this, relative."""
+NOISE = 1e-12
+"""Nor does it win by less than this, in kA or per unit: zero is computed with rounding errors."""
 
 Proof = Literal["proved", "bounded", "predicted", "heuristic"]
 Infeed = Literal["ok", "weak_infeed", "no_infeed"]
+
+
+def beats(later: float, earlier: float) -> bool:
+    return later > earlier * (1 + TIE) + NOISE
 
 
 @dataclass(frozen=True)

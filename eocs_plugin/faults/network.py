@@ -1,0 +1,99 @@
+"""The per-unit network that a fault method builds, and that faults and searches work on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from eocs_plugin.compiled import Bools, Ints, Phasors, Reals
+from eocs_plugin.faults.converters import Sites
+from eocs_plugin.faults.graph import Graph, flood, make_graph
+from eocs_plugin.grid import Grid
+
+BASE_MVA = 100.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Network:
+    """Nodes, branches between them, and sites of converters.
+
+    Buses that closed switches join are one node. A source is a branch to earth, which is the node
+    after the last. Branch ``b`` carries the current ``I`` for which::
+
+        taps[b] @ V[ends[b]] == emf_pu[b] + z_pu[b] * I
+
+    and draws ``taps[b] * I`` from its two ends.
+    """
+
+    grid: Grid
+    node: Mapping[str, int]
+    """Of each bus in service."""
+    base_kv: Reals
+    branches: Mapping[str, Sequence[int]]
+    """Of each working element: one, or a leg for each winding of a three-winding transformer."""
+    ends: Ints
+    taps: Reals
+    z_pu: Phasors
+    emf_pu: Phasors
+    closed: Bools
+    sustains: Bools
+    """False for a motor, which keeps no island alive."""
+    sites: Sites
+    nearby: sparse.csr_array | None
+    """For each node, the sites that feed a fault on it. `None` where all do."""
+    held_pu: Reals
+    """The voltage at which a fault holds each node."""
+    aligned: bool
+    """Whether each converter's current is turned so that all of it adds to the fault's."""
+
+    @property
+    def earth(self) -> int:
+        """Its node, which is also the number of all other nodes."""
+        return len(self.base_kv)
+
+    @cached_property
+    def bus_nodes(self) -> int:
+        """The number of nodes that are buses. The others are transformers' star points."""
+        return max(self.node.values(), default=-1) + 1
+
+    @cached_property
+    def base_ka(self) -> Reals:
+        return BASE_MVA / math.sqrt(3) / self.base_kv
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The closed branches."""
+        return make_graph(self.earth + 1, self.ends, self.closed)
+
+    @cached_property
+    def supply(self) -> Graph:
+        """The closed branches that can keep a node alive."""
+        return make_graph(self.earth + 1, self.ends, self.closed & self.sustains)
+
+    @cached_property
+    def alive(self) -> Bools:
+        """Whether each node, earth included, has a path to a machine or a feeder."""
+        reached = np.zeros(self.earth + 1, bool)
+        flood(self.supply, self.earth, -1, -1, reached, np.empty(self.earth + 1, np.int64))
+        return reached
+
+    def feeding(self, nodes: Ints) -> tuple[Ints, Ints]:
+        """For faults on these nodes: where each one's sites start in a list, and that list."""
+        if self.nearby is None:
+            count = len(self.sites.node)
+            return np.arange(len(nodes) + 1) * count, np.tile(np.arange(count), len(nodes))
+        first, counts = self.nearby.indptr[nodes], np.diff(self.nearby.indptr)[nodes]
+        starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+        places = np.arange(starts[-1]) + np.repeat(first - starts[:-1], counts)
+        return starts, self.nearby.indices[places].astype(np.int64)
+
+    def without(self, ids: Collection[str]) -> Network:
+        """After further outages. Which sites feed which fault stays as in the initial condition."""
+        closed = self.closed.copy()
+        closed[[branch for id_ in ids for branch in self.branches.get(id_, ())]] = False
+        return replace(self, closed=closed)

@@ -1,0 +1,48 @@
+"""The paper's fault method: machines as voltages behind reactances, renewables iterated."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field, NonNegativeInt
+
+from eocs_plugin.faults.method import Case, FaultMethod
+from eocs_plugin.grid import Feeder, Grid, ImportReport, Machine, Motor, Renewable, Transformer
+
+if TYPE_CHECKING:
+    from eocs_plugin.faults.network import Network
+
+
+class Superposition(FaultMethod):
+    """Sources behind their impedances, with the renewables' currents iterated until they settle."""
+
+    name = "superposition"
+
+    voltage_factor: float = Field(1.0, ge=0.5, le=1.5)
+    """The voltage behind every machine, feeder and motor, in per unit of its bus's nominal one."""
+    renewable_levels: NonNegativeInt | Literal["all"] = 3
+    """A renewable feeds a fault that is at most this many lines or transformers away."""
+    motors: bool = True
+    """Whether motors feed the fault. They never do in the minimum case."""
+
+    def network(self, grid: Grid, report: ImportReport, case: Case = "max") -> Network:
+        from eocs_plugin.faults import impedances
+        from eocs_plugin.faults.builder import NetworkBuilder
+
+        builder = NetworkBuilder(grid, report)
+        builder.add_lines()
+        for transformer in grid.working(Transformer):
+            builder.add_transformer(transformer, transformer.z_ohm)
+        factor = self.voltage_factor
+        for machine in grid.working(Machine):
+            builder.add_source(machine, impedances.machine_ohm(grid, machine), factor)
+        for feeder in grid.working(Feeder):
+            level = impedances.fault_level(feeder, case, report)
+            builder.add_source(feeder, impedances.feeder_ohm(grid, feeder, level, factor), factor)
+        for motor in grid.working(Motor):
+            if self.motors and case == "max":
+                builder.add_source(motor, impedances.motor_ohm(grid, motor), factor)
+        for unit in grid.working(Renewable):
+            builder.add_converter(unit, impedances.given(unit, unit.characteristic))
+        levels = self.renewable_levels
+        return builder.network(levels=None if levels == "all" else levels)

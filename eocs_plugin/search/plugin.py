@@ -1,0 +1,11 @@
+"""Offers the built-in searches."""
+
+from eocs_plugin.hookspecs import hookimpl
+from eocs_plugin.search.exact import Exact
+from eocs_plugin.search.exhaustive import Exhaustive
+from eocs_plugin.search.problem import Search
+
+
+@hookimpl
+def eocs_searches() -> list[type[Search]]:
+    return [Exact, Exhaustive]

@@ -1,0 +1,130 @@
+"""Small grids for tests: some to work by hand, and seeded random ones."""
+
+import random
+
+from eocs_plugin.faults.renewables import DoublyFed, FullPowerInverter, MakersTable
+from eocs_plugin.grid import (
+    Bus,
+    FaultLevel,
+    Feeder,
+    Grid,
+    Impedance,
+    Line,
+    Machine,
+    Motor,
+    Renewable,
+    Switch,
+    Transformer,
+    Winding,
+)
+from eocs_plugin.search.problem import OutageBounds, Relay
+
+MODELS = [
+    FullPowerInverter(),
+    FullPowerInverter(reactive_gain=2.5, i_limit_pu=1.1),
+    DoublyFed(),
+    DoublyFed(crowbar=True),
+    MakersTable(
+        points=[
+            {"u_pu": 0.1, "i_pu": 1.15, "angle_deg": -85},
+            {"u_pu": 0.5, "i_pu": 1.1, "angle_deg": -45},
+            {"u_pu": 0.9, "i_pu": 1.0, "angle_deg": 0},
+        ]
+    ),
+]
+
+
+def grid_of(buses, *elements, vn_kv=110.0):
+    """`buses` is an iterable of ids, or a mapping from id to nominal voltage."""
+    levels = buses if isinstance(buses, dict) else dict.fromkeys(buses, vn_kv)
+    return Grid(buses=tuple(Bus(id=id_, vn_kv=kv) for id_, kv in levels.items()), elements=elements)
+
+
+def line(ends, z_ohm, id_=None, **more):
+    return Line(id=id_ or "".join(ends), from_bus=ends[0], to_bus=ends[1], z_ohm=z_ohm, **more)
+
+
+def machine(bus, sn_mva=100.0, xdss_pu=0.2, id_=None, **more):
+    return Machine(id=id_ or f"G{bus}", bus=bus, sn_mva=sn_mva, xdss_pu=xdss_pu, **more)
+
+
+def feeder(bus, sk_mva=1000.0, r_to_x=0.1):
+    return Feeder(id=f"Q{bus}", bus=bus, maximum=FaultLevel(sk_mva=sk_mva, r_to_x=r_to_x))
+
+
+def renewable(bus, sn_mva=100.0, model=MODELS[0], output_pu=1.0, id_=None):
+    curve = model.characteristic(output_pu)
+    return Renewable(
+        id=id_ or f"R{bus}", bus=bus, sn_mva=sn_mva, i_limit_pu=1.2, characteristic=curve
+    )
+
+
+def relays_of(grid):
+    return [Relay(ln.id, *ends) for ln in grid.working(Line) for ends in (ln.buses, ln.buses[::-1])]
+
+
+def line_outages(grid, k, **more):
+    return OutageBounds(k, tuple((ln.id,) for ln in grid.working(Line)), **more)
+
+
+def random_grid(seed, buses=7, loops=3, renewable_mva=60, awkward=True):
+    """A mesh with bridges and double circuits. An awkward one has all that breaks solvers."""
+    rng = random.Random(seed)
+    ids = [str(number) for number in rng.sample(range(1, 10 * buses), buses)]
+
+    def z_ohm():
+        x_ohm = rng.uniform(2, 40)
+        if awkward and rng.random() < 0.1:
+            return complex(0.3, -0.15 * x_ohm)
+        return complex(rng.uniform(0, 0.5) * x_ohm, x_ohm)
+
+    ends = [(rng.choice(ids[max(i - 4, 0) : i]), ids[i]) for i in range(1, buses)]
+    for _ in range(loops):
+        start = rng.randrange(buses - 1)
+        ends.append((ids[start], rng.choice(ids[start + 1 : start + 9])))
+    ends.append(rng.choice(ends))
+    elements = [line(pair, z_ohm(), f"L{i}") for i, pair in enumerate(ends)]
+    for i in range(rng.randint(1, 1 + buses // 5)):
+        elements.append(machine(rng.choice(ids), rng.uniform(50, 500), id_=f"G{i}", r_pu=0.005))
+    for i in range(rng.randint(0, 1 + buses // 3)):
+        rating, output_pu = rng.uniform(0.1, 1) * renewable_mva, rng.choice([0, 0.1, 0.6, 1])
+        elements.append(renewable(rng.choice(ids), rating, rng.choice(MODELS), output_pu, f"R{i}"))
+    if awkward:
+        elements += [element for element in _oddities(rng, ids, z_ohm) if rng.random() < 0.35]
+    rng.shuffle(elements)
+    return grid_of(dict.fromkeys([*ids, "x", "y"], 110.0) | {"low": 20.0}, *elements)
+
+
+def _oddities(rng, ids, z_ohm):
+    def two():
+        return dict(zip(("from_bus", "to_bus"), rng.sample(ids, 2), strict=True))
+
+    a, b = rng.sample(ids, 2)
+    three = Winding(bus=a), Winding(bus=b, vn_kv=112.0), Winding(bus="low", vn_kv=21.0)
+    return [
+        Switch(id="coupler", **two()),
+        Line(id="busbar", z_ohm=0j, **two()),
+        Line(id="off", z_ohm=z_ohm(), in_service=False, **two()),
+        Impedance(id="reactor", z_ohm=z_ohm(), **two()),
+        line("xy", z_ohm()),
+        line((rng.choice(ids), "x"), z_ohm(), "spur"),
+        renewable("y", 30),
+        feeder(rng.choice(ids)),
+        Motor(
+            id="M", bus=rng.choice([*ids, "x"]), sn_mva=20, locked_rotor_current_pu=5, r_to_x=0.1
+        ),
+        Transformer(id="T2", windings=(Winding(bus=a, vn_kv=115.0), Winding(bus=b)), z_ohm=(30j,)),
+        Transformer(id="T3", windings=three, z_ohm=(0.2 + 20j, 0.1 + 15j, 0.3 + 36j)),
+        renewable("low", 20),
+    ]
+
+
+def random_outages(grid, seed, k):
+    """Lines, and by chance transformers, machines, a group and a ban on splitting."""
+    rng = random.Random(seed)
+    kinds = (Line, *(kind for kind in (Transformer, Machine) if rng.random() < 0.4))
+    ids = [element.id for element in grid.working(kinds) if rng.random() < 0.95]
+    candidates = [(id_,) for id_ in ids]
+    if len(ids) > 3 and rng.random() < 0.4:
+        candidates[:3] = [tuple(ids[:3])]
+    return OutageBounds(k, tuple(candidates), allow_split=rng.random() < 0.75)
