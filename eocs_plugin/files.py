@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import os
+import re
 import secrets
 import shutil
 import tempfile
@@ -43,7 +44,7 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """Text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
+    """Text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32, GB 2312 or else Windows-1252."""
     text = content.decode(_encoding(content), errors="replace").lstrip("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
@@ -58,12 +59,25 @@ def _encoding(content: bytes) -> str:
         return "utf-16-le"
     if even.count(0) > 0.7 * len(even) and not odd.count(0):
         return "utf-16-be"
-    try:
-        # Incremental, since the head of a file may end inside a character.
-        codecs.getincrementaldecoder("utf-8")().decode(content)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    if content.isascii():
+        return "ascii"
+    # Western text in one byte a letter is next to never valid UTF-8, or two Chinese characters.
+    good, bad = _tally(content, "utf-8")
+    if good >= bad:
+        return "utf-8"
+    if re.search(rb"[\xa1-\xfe]{4}", content):
+        good, bad = _tally(content, "gb2312")
+        if good >= 10 * bad:
+            return "gb18030"
+    return "cp1252"
+
+
+def _tally(content: bytes, encoding: str) -> tuple[int, int]:
+    """How many characters beyond ASCII this encoding can read, and how many it cannot."""
+    # Incremental, since the head of a file may end inside a character.
+    text = codecs.getincrementaldecoder(encoding)("replace").decode(content)
+    bad = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - bad, bad
 
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:

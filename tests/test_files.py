@@ -92,3 +92,17 @@ def test_a_new_file_that_cannot_be_filled_does_not_stay(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space"):
         create_file(tmp_path / "a", b"1")
     assert contents(tmp_path) == {}
+
+
+@pytest.mark.parametrize(
+    ("content", "text"),
+    [
+        ("Łódź, Zürich".encode() + b" \xe9 x", "Łódź, Zürich \ufffd x"),
+        ("bus 武汉东".encode("gbk"), "bus 武汉东"),
+        ("Größe, Süd, Jyväskylä".encode("cp1252"), "Größe, Süd, Jyväskylä"),
+    ],
+    ids=["utf-8 with a stray byte", "chinese", "western"],
+)
+def test_the_encoding_is_told_from_most_of_the_text(tmp_path, content, text):
+    (tmp_path / "names").write_bytes(content)
+    assert read_text(tmp_path / "names") == text

@@ -11,7 +11,7 @@ from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.errors import InputError, Problem, did_you_mean
 from eocs_plugin.faults.converters import new_iteration, settle
 from eocs_plugin.faults.network import Network
-from eocs_plugin.faults.response import RESONANCE, Response
+from eocs_plugin.faults.response import RESONANCE, RESONANT_PU, Response
 from eocs_plugin.grid import Transformer
 from eocs_plugin.grid.model import Unit
 
@@ -41,7 +41,7 @@ class Solver:
         most = _CACHE_BYTES // max(self.response.unfaulted_pu.nbytes, 1)
         self.column = lru_cache(most)(self.response.column)
         column, nodes = self.column, network.sites.node
-        self.among_sites = cache(lambda site: column(nodes[site])[nodes])
+        self.among_sites = cache(lambda site: column(int(nodes[site]))[nodes])
 
     def sites_feeding(self, node: int) -> Ints:
         return self.network.feeding(np.array([node]))[1]
@@ -63,7 +63,7 @@ class Fault:
         self._solver, self._nodes = solver, network.sites.node[sites]
         self._largest_pu = network.sites.largest_pu[sites]
         self._column = solver.column(node)
-        if self._column[node] == 0:
+        if not abs(self._column[node]) * RESONANT_PU > 1:
             raise InputError(RESONANCE)
         self._drawn_pu = (unfaulted[node] - network.held_pu[node]) / self._column[node]
         """The fault's current without the converters."""

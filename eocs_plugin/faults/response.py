@@ -20,13 +20,15 @@ from eocs_plugin.errors import InputError
 from eocs_plugin.faults.network import Network
 
 RESONANCE = "the reactances of the network cancel exactly, so its currents have no finite value"
+RESONANT_PU = 1e11
+"""Only a division by a rounding error gives a current this large."""
 
 
 class Triangle(NamedTuple):
     """The entries of a triangular factor off its diagonal, in compressed columns or rows."""
 
     first: Ints
-    index: Ints
+    place: Ints
     entry: Phasors
 
 
@@ -98,11 +100,11 @@ def solve_column(factors: Factors, port: int, column: Phasors, room: Phasors) ->
     for i in range(factors.row_of[port], count):
         if room[i] != 0:
             for k in range(lower.first[i], lower.first[i + 1]):
-                room[lower.index[k]] -= lower.entry[k] * room[i]
+                room[lower.place[k]] -= lower.entry[k] * room[i]
     for i in range(count - 1, -1, -1):
         rest = room[i]
         for k in range(upper.first[i], upper.first[i + 1]):
-            rest -= upper.entry[k] * room[upper.index[k]]
+            rest -= upper.entry[k] * room[upper.place[k]]
         room[i] = rest * factors.inverse_pivot[i]
     for i in range(count):
         column[i] = room[factors.column_of[i]]

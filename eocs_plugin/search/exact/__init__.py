@@ -1,4 +1,4 @@
-"""The default search. ``docs/method.md`` gives the argument that these modules carry out.
+"""The default search. ``docs/proof.md`` gives the argument that these modules carry out.
 
 `survey` prepares what all relays share. For one relay, `root` sets up the faulted network on the
 few ports that matter, and `walk` goes through the outage sets: `bounds` rules most of them out,

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from eocs_plugin.compiled import inverse, inner, size, squared
+from eocs_plugin.compiled import inner, inverse, size, squared
 from eocs_plugin.search.exact.enclosure import Enclosure
 from eocs_plugin.search.exact.survey import STRONG
 from eocs_plugin.search.exact.workspace import Workspace
@@ -111,7 +111,7 @@ def score(work: Workspace, depth: int, solved: Enclosure) -> None:
 
 @inner
 def _loudness(work: Workspace, depth: int, port: int, stir: float) -> float:
-    """Over a leg's own response: a bound on its coupling to any no louder leg not listed with it."""
+    """Over a leg's own response: a bound on its coupling to any quieter, unlisted leg."""
     loudness = STRONG * work.local.unfaulted_own_pu[port] + 2 * stir * stir
     for earlier in range(work.conditions.legs_out[depth] + 1):
         loudness += squared(work.conditions.update[earlier, port])

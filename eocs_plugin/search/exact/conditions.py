@@ -6,7 +6,7 @@ A fault holds a node's voltage at zero and an outage holds a branch's current th
 
 import cmath
 
-from eocs_plugin.compiled import Bools, Phasors, inverse, inner, size
+from eocs_plugin.compiled import Bools, Phasors, inner, inverse, size
 from eocs_plugin.faults.converters import Sites, settle
 from eocs_plugin.search.exact.cuts import completes_cut
 from eocs_plugin.search.exact.survey import Survey

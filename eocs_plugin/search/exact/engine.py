@@ -11,7 +11,7 @@ from eocs_plugin.compiled import Ints
 from eocs_plugin.component import Progress
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.faults.network import Network
-from eocs_plugin.faults.response import RESONANCE
+from eocs_plugin.faults.response import RESONANCE, RESONANT_PU
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.exact.survey import Survey, survey
 from eocs_plugin.search.exact.walk import ANSWER, Batch, answer_all
@@ -36,6 +36,7 @@ def search(
         ordered = sorted(set(relays), key=lambda relay: place[network.node[relay.remote_bus]])
         step = min(max(len(ordered) // (8 * threads), 1), 64)
         found: dict[Relay, Extreme] = {}
+        progress("Relays", 0, len(ordered))
         try:
             for extremes in pool.map(
                 engine.answer, [ordered[i : i + step] for i in range(0, len(ordered), step)]
@@ -75,7 +76,6 @@ class Engine:
             lines, homes, faults, *network.feeding(faults), answers, outages, tolerance, self.stop
         )
         answer_all(self.survey, self._workspace(), batch)
-        self.expanded = getattr(self, "expanded", 0) + answers["expanded"].sum()
         base_ka = network.base_ka[network.ends[lines, 0]]
         return list(self._extremes(relays, answers, outages[:, 0], base_ka.tolist()))
 
@@ -94,7 +94,7 @@ class Engine:
         for relay, (infeed, initial_pu, best_pu, size, settled, solved, *_), chosen, ka in rows:
             candidates = (self._bounds.candidates[number] for number in chosen[:size])
             ids = tuple(id_ for ids in candidates for id_ in ids if id_ != relay.line)
-            if not best_pu < np.inf:
+            if not best_pu < RESONANT_PU:
                 cause = f"with {', '.join(ids)} out, {RESONANCE}" if ids else RESONANCE
                 raise InputError(Problem(cause, place=f"relay {relay.id}"))
             yield Extreme(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eocs_plugin.compiled import Bools, Ints, inverse, inner, kernel
+from eocs_plugin.compiled import Bools, Ints, inner, inverse, kernel
 from eocs_plugin.search.exact import root
 from eocs_plugin.search.exact.bounds import bound_pair, bound_singles, score
 from eocs_plugin.search.exact.conditions import (

@@ -1,0 +1,69 @@
+"""`exact` against slower searches, on seeded random grids."""
+
+import pytest
+
+from eocs_plugin.faults.superposition import Superposition
+from eocs_plugin.grid import ImportReport
+from eocs_plugin.search.exact import Exact
+from eocs_plugin.search.exhaustive import Exhaustive
+from tests.grids import line_outages, random_grid, random_outages, relays_of
+
+
+def network_of(grid, seed=0):
+    levels = [3, 1, "all"][seed // 3 % 3]
+    return Superposition(renewable_levels=levels).network(grid, ImportReport())
+
+
+def assert_same(found, expected):
+    for one, other in zip(found, expected, strict=True):
+        assert (one.relay, one.infeed, one.outages) == (other.relay, other.infeed, other.outages)
+        assert one.i_initial_ka == pytest.approx(other.i_initial_ka, rel=1e-8, abs=1e-11)
+        assert one.i_max_ka == pytest.approx(other.i_max_ka, rel=1e-8, abs=1e-11)
+
+
+@pytest.mark.parametrize("seed", range(45))
+def test_equals_exhaustive(seed):
+    grid = random_grid(seed)
+    question = network_of(grid, seed), relays_of(grid), random_outages(grid, seed, k=1 + seed % 3)
+    assert_same(Exact().run(*question), Exhaustive().run(*question))
+
+
+def test_four_outages_equal_exhaustive():
+    grid = random_grid(3, buses=5, loops=5, awkward=False)
+    question = network_of(grid), relays_of(grid), line_outages(grid, 4)
+    found = Exact().run(*question)
+    assert_same(found, Exhaustive().run(*question))
+    assert max(len(extreme.outages) for extreme in found) == 4
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_pruning_changes_no_answer_on_hostile_grids(seed):
+    loops, renewable_mva = [4, 12, 25][seed % 3], [30, 100, 300, 600][seed % 4]
+    grid = random_grid(seed, 30, loops, renewable_mva, awkward=seed % 5 > 1)
+    question = (
+        network_of(grid, seed),
+        relays_of(grid),
+        random_outages(grid, seed, 2 + (seed % 9 == 0)),
+    )
+    assert_same(Exact().run(*question), Exact(prune=False).run(*question))
+
+
+def test_threads_and_the_order_of_relays_change_no_bit():
+    grid = random_grid(5, buses=40, loops=20)
+    network, relays, bounds = network_of(grid), relays_of(grid), line_outages(grid, 2)
+    alone = Exact(threads=1).run(network, relays, bounds)
+    assert Exact(threads=3).run(network, relays[::-1], bounds) == alone[::-1]
+
+
+def test_progress_reaches_its_total_and_can_interrupt():
+    grid = random_grid(5)
+    question, calls = (network_of(grid), relays_of(grid), line_outages(grid, 2)), []
+    Exact().run(*question, lambda *call: calls.append(call))
+    assert calls[-1] == ("Relays", len(question[1]), len(question[1]))
+
+    def interrupt(title, done, total):
+        if title == "Relays":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        Exact().run(*question, interrupt)
