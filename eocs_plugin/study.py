@@ -29,6 +29,7 @@ from eocs_plugin.inspection import Inspection, element_counts, note_table
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario import Scenario, load, prepare
 from eocs_plugin.search.problem import Extreme
+from eocs_plugin.search.running import find_extremes
 from eocs_plugin.settings.table import settings_table
 
 FaultType = Literal["3ph", "2ph", "1ph", "2ph-e"]
@@ -187,7 +188,9 @@ class Study:
     def _search(self, network: Network, report: ImportReport, progress: Progress) -> list[Extreme]:
         setup = self._setup
         progress("Searching", 0, len(setup.relays))  # a search may be slow to its first report
-        extremes = self._scenario.search.run(network, setup.relays, setup.bounds, progress)
+        extremes = find_extremes(
+            self._scenario.search, network, setup.relays, setup.bounds, progress
+        )
         if unsettled := [extreme.relay.id for extreme in extremes if not extreme.settled]:
             text = "the renewables did not settle, so these relays are set on a safe upper bound"
             report.warn(text, *unsettled)

@@ -45,6 +45,7 @@ def line(ends, z_ohm, id_=None, **more):
 
 
 def machine(bus, sn_mva=100.0, xdss_pu=0.2, id_=None, **more):
+    more.setdefault("power_factor", 0.85)
     return Machine(id=id_ or f"G{bus}", bus=bus, sn_mva=sn_mva, xdss_pu=xdss_pu, **more)
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from eocs_plugin.compiled import Ints
 from eocs_plugin.faults.converters import pack_sites
-from eocs_plugin.faults.impedances import given, nominal_kv
+from eocs_plugin.faults.impedances import given, nominal_kv, rated_kv
 from eocs_plugin.faults.network import BASE_MVA, Network
 from eocs_plugin.grid import (
     Characteristic,
@@ -65,19 +65,19 @@ class NetworkBuilder:
     def add_transformer(self, transformer: Transformer, z_ohm: Sequence[complex]) -> None:
         """Add a transformer whose pairs of windings have these impedances."""
         windings = transformer.windings
-        rated_kv = [w.vn_kv or nominal_kv(self._grid, w.bus) for w in windings]
+        kv = rated_kv(self._grid, transformer)
         if len(windings) == 2:
             if all(winding.connected for winding in windings):
                 start, end = (self._node[winding.bus] for winding in windings)
-                self._add(transformer, start, end, z_ohm[0], rated_kv[0] / rated_kv[1])
+                self._add(transformer, start, end, z_ohm[0], kv[0] / kv[1])
             return
         star = len(self._base_kv)
-        self._base_kv.append(rated_kv[0])
+        self._base_kv.append(kv[0])
         for i, winding in enumerate(windings):
             if winding.connected:
                 leg_ohm = sum(z_ohm) / 2 - z_ohm[(i + 1) % 3]
                 end = self._node[winding.bus]
-                self._add(transformer, star, end, leg_ohm, rated_kv[0] / rated_kv[i])
+                self._add(transformer, star, end, leg_ohm, kv[0] / kv[i])
 
     def add_source(self, unit: Unit, z_ohm: complex, emf_pu: float) -> None:
         """Add a voltage, in per unit of its bus's nominal one, behind an impedance."""

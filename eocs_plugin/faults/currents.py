@@ -106,13 +106,14 @@ def _fault(solver: Solver, node: int) -> Fault:
 
 def bus_currents(network: Network, progress: Progress = no_progress) -> list[BusCurrent]:
     """The current in a fault on each bus of the grid. It is zero on a dead one."""
-    solver = Solver(network)
     nodes = sorted({node for node in network.node.values() if network.alive[node]})
     solved: dict[int | None, tuple[float, bool]] = {}
-    for node in nodes:
-        fault = _fault(solver, node)
-        solved[node] = fault.total_pu * float(network.base_ka[node]), fault.settled
-        progress("Faults", len(solved), len(nodes))
+    for variant, part in network.by_fault(nodes, int):
+        solver = Solver(variant)
+        for node in part:
+            fault = _fault(solver, node)
+            solved[node] = fault.total_pu * float(network.base_ka[node]), fault.settled
+            progress("Faults", len(solved), len(nodes))
     return [
         BusCurrent(bus.id, *solved.get(network.node.get(bus.id), (0.0, True)))
         for bus in network.grid.buses
@@ -129,7 +130,8 @@ def branch_currents(network: Network, bus: str) -> list[BranchCurrent]:
         raise InputError(Problem(f"there is no bus '{bus}'{did_you_mean(bus, grid.bus)}"))
     i_pu, settled = np.zeros(len(network.z_pu)), True
     if bus in network.node and network.alive[network.node[bus]]:
-        fault = _fault(Solver(network), network.node[bus])
+        ((variant, (node,)),) = network.by_fault([network.node[bus]], int)
+        fault = _fault(Solver(variant), node)
         i_pu, settled = fault.through_pu(range(len(i_pu))), fault.settled
     i_ka = (
         i_pu[:, None] * abs(network.taps) * np.append(network.base_ka, 0)[network.ends]

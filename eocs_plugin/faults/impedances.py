@@ -5,7 +5,16 @@ from typing import TypeVar
 
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.faults.method import Case
-from eocs_plugin.grid import Element, FaultLevel, Feeder, Grid, ImportReport, Machine, Motor
+from eocs_plugin.grid import (
+    Element,
+    FaultLevel,
+    Feeder,
+    Grid,
+    ImportReport,
+    Machine,
+    Motor,
+    Transformer,
+)
 
 T = TypeVar("T")
 
@@ -20,6 +29,10 @@ def given(element: Element, value: T | None) -> T:
 
 def nominal_kv(grid: Grid, bus: str) -> float:
     return given(grid.bus[bus], grid.bus[bus].vn_kv)
+
+
+def rated_kv(grid: Grid, transformer: Transformer) -> list[float]:
+    return [winding.vn_kv or nominal_kv(grid, winding.bus) for winding in transformer.windings]
 
 
 def rated_ohm(grid: Grid, unit: Machine | Motor) -> float:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +17,17 @@ from eocs_plugin.faults.graph import Graph, flood, make_graph
 from eocs_plugin.grid import Grid
 
 BASE_MVA = 100.0
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """How the network differs for faults in some place."""
+
+    factors: Mapping[int, float]
+    """On the impedances of these branches."""
+    held_pu: Mapping[int, float]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,6 +62,8 @@ class Network:
     """The voltage at which a fault holds each node."""
     aligned: bool
     """Whether each converter's current is turned so that all of it adds to the fault's."""
+    variants: Mapping[int, Variant] = field(default_factory=dict)
+    """By the faulted node. `by_fault` applies them."""
 
     @property
     def earth(self) -> int:
@@ -91,6 +105,22 @@ class Network:
         starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
         places = np.arange(starts[-1]) + np.repeat(first - starts[:-1], counts)
         return starts, self.nearby.indices[places].astype(np.int64)
+
+    def by_fault(
+        self, items: Iterable[T], node_of: Callable[[T], int]
+    ) -> Iterator[tuple[Network, list[T]]]:
+        """Each network that holds for the faults of some of these items, and those items."""
+        groups: dict[Variant | None, list[T]] = {}
+        for item in items:
+            groups.setdefault(self.variants.get(node_of(item)), []).append(item)
+        for variant, group in groups.items():
+            yield self._varied(variant) if variant else self, group
+
+    def _varied(self, variant: Variant) -> Network:
+        z_pu, held_pu = self.z_pu.copy(), self.held_pu.copy()
+        z_pu[list(variant.factors)] *= list(variant.factors.values())
+        held_pu[list(variant.held_pu)] = list(variant.held_pu.values())
+        return replace(self, z_pu=z_pu, held_pu=held_pu, variants={})
 
     def without(self, ids: Collection[str]) -> Network:
         """After further outages. Which sites feed which fault stays as in the initial condition."""

@@ -117,6 +117,10 @@ class Transformer(Element):
     def buses(self) -> tuple[str, ...]:
         return tuple(winding.bus for winding in self.windings if winding.connected)
 
+    def pair(self, number: int) -> tuple[Winding, Winding]:
+        """The windings between which ``z_ohm[number]`` lies."""
+        return self.windings[number], self.windings[(number + 1) % len(self.windings)]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Unit(Element):

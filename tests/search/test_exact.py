@@ -2,6 +2,7 @@
 
 import pytest
 
+from eocs_plugin.faults.iec60909 import Iec60909
 from eocs_plugin.faults.superposition import Superposition
 from eocs_plugin.grid import ImportReport
 from eocs_plugin.search.exact import Exact
@@ -25,6 +26,14 @@ def assert_same(found, expected):
 def test_equals_exhaustive(seed):
     grid = random_grid(seed)
     question = network_of(grid, seed), relays_of(grid), random_outages(grid, seed, k=1 + seed % 3)
+    assert_same(Exact().run(*question), Exhaustive().run(*question))
+
+
+@pytest.mark.parametrize("seed", range(100, 115))
+def test_equals_exhaustive_under_iec_60909(seed):
+    grid = random_grid(seed)
+    network = Iec60909().network(grid, ImportReport(), "min" if seed % 5 == 0 else "max")
+    question = network, relays_of(grid), random_outages(grid, seed, k=1 + seed % 3)
     assert_same(Exact().run(*question), Exhaustive().run(*question))
 
 
