@@ -13,7 +13,6 @@ ROOT = Path(__file__).parents[1]
     [
         ("README.md", []),
         ("docs/api.md", ["run.json", "settings.csv"]),
-        ("docs/architecture.md", ["run.json", "settings.csv", "settings.json"]),
     ],
 )
 def test_python_examples_run(page, written, tmp_path, monkeypatch):

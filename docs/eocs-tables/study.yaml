@@ -1,0 +1,2 @@
+grid: chain.tables
+search: {k: 1}
