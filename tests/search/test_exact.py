@@ -1,12 +1,17 @@
 """`exact` against slower searches, on seeded random grids."""
 
+import random
+
 import pytest
 
+from eocs_plugin.faults.currents import Solver
 from eocs_plugin.faults.iec60909 import Iec60909
 from eocs_plugin.faults.superposition import Superposition
 from eocs_plugin.grid import ImportReport
 from eocs_plugin.search.exact import Exact
+from eocs_plugin.search.exact.trials import Trials
 from eocs_plugin.search.exhaustive import Exhaustive
+from eocs_plugin.search.probe import Probe, splits
 from tests.grids import line_outages, random_grid, random_outages, relays_of
 
 
@@ -55,6 +60,26 @@ def test_pruning_changes_no_answer_on_hostile_grids(seed):
         random_outages(grid, seed, 2 + (seed % 9 == 0)),
     )
     assert_same(Exact().run(*question), Exact(prune=False).run(*question))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_trials_equal_plain_calculations(seed):
+    grid = random_grid(seed)
+    network, bounds = network_of(grid, seed), random_outages(grid, seed, 3)
+    trials, rng = Trials(network, bounds), random.Random(seed)
+    sets = [rng.sample(range(len(bounds.candidates)), size) for size in (0, 1, 2, 2, 3, 3, 3)]
+    for relay in relays_of(grid)[::3]:
+        probe, expected = Probe(Solver(network), relay), []
+        for outages in sets:
+            ids = {id_ for number in outages for id_ in bounds.candidates[number]} - {relay.line}
+            allowed = bounds.allow_split or not splits(network, ids)
+            expected.append(probe.current_ka(Solver(network.without(ids)))[0] if allowed else 0)
+        assert list(trials.currents_ka(relay, sets)) == pytest.approx(expected, 1e-8, 1e-11)
+        best = trials.best(relay, sets, "predicted")
+        assert (best.i_max_ka, best.proof) == (
+            pytest.approx(max(expected), 1e-8, 1e-11),
+            "predicted",
+        )
 
 
 def test_threads_and_the_order_of_relays_change_no_bit():

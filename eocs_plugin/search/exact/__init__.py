@@ -39,9 +39,10 @@ class Exact(Search):
         bounds: OutageBounds,
         progress: Progress = no_progress,
     ) -> list[Extreme]:
-        from eocs_plugin.search.exact.engine import search
+        from eocs_plugin.search.exact.threads import search
 
-        return search(self, network, relays, bounds, progress)
+        tolerance = self.tolerance if self.prune else math.nan
+        return search(network, relays, bounds, tolerance, self.threads, progress)
 
     def seconds(self, network: Network, relays: Sequence[Relay], bounds: OutageBounds) -> float:
         count = len(bounds.candidates)

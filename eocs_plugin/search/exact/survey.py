@@ -1,13 +1,14 @@
 """What all relays of a search share: the factors, the candidates, and the strong pairs."""
 
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eocs_plugin.compiled import Bools, Ints, Phasors, Reals, kernel
-from eocs_plugin.component import Progress
+from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.faults.converters import Sites
 from eocs_plugin.faults.graph import Graph
 from eocs_plugin.faults.network import Network
@@ -20,6 +21,9 @@ STRONG = 0.1
 _OPEN_LOOP_PU = 1e-6
 """A branch whose loop has less admittance than this is as good as a bridge."""
 _BLOCK = 256
+_ROWS = 32
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 class Pairs(NamedTuple):
@@ -51,7 +55,13 @@ class Survey(NamedTuple):
     pairs: Pairs
 
 
-def survey(network: Network, bounds: OutageBounds, pool: Executor, progress: Progress) -> Survey:
+def survey(
+    network: Network,
+    bounds: OutageBounds,
+    pairs: bool = True,
+    spread: Map = map,
+    progress: Progress = no_progress,
+) -> Survey:
     response = Response(network)
     candidates = [
         [leg for id_ in ids for leg in network.branches.get(id_, ())] if bounds.k else []
@@ -61,9 +71,9 @@ def survey(network: Network, bounds: OutageBounds, pool: Executor, progress: Pro
     first_leg = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
     legs = np.fromiter(chain.from_iterable(candidates), np.int64)
     owner = np.repeat(np.arange(len(counts)), counts)
-    pairable = (counts == 1)[owner] & (bounds.k > 1)
+    pairable = (counts == 1)[owner] & (pairs and bounds.k > 1)
     own_pu, (later, earlier), mutual_pu = _couplings(
-        response.factors, network.earth + legs, pairable, pool, progress
+        response.factors, network.earth + legs, pairable, spread, progress
     )
     paired = np.zeros(len(counts), bool)
     paired[owner] = pairable & (abs(own_pu) > _OPEN_LOOP_PU)
@@ -89,21 +99,15 @@ def survey(network: Network, bounds: OutageBounds, pool: Executor, progress: Pro
 
 
 def _couplings(
-    factors: Factors, ports: Ints, pairable: Bools, pool: Executor, progress: Progress
+    factors: Factors, ports: Ints, pairable: Bools, spread: Map, progress: Progress
 ) -> tuple[Phasors, Ints, Phasors]:
     """Each port's own response, and the strong pairs with theirs. Holds one block at a time."""
     own_pu, level = np.zeros(len(ports), complex), np.full(len(ports), np.inf)
     pairs, mutual_pu = [np.empty((2, 0), np.int64)], [np.empty(0, complex)]
     for start in range(0, len(ports), _BLOCK):
         end = min(start + _BLOCK, len(ports))
-        block = np.empty((end - start, end), complex)
-        jobs = [
-            pool.submit(_solve_rows, factors, ports[row:end], ports[:end], rows, _room(factors))
-            for row in range(start, end, _BLOCK // 8)
-            for rows in [block[row - start : row - start + _BLOCK // 8]]
-        ]
-        for job in jobs:
-            job.result()
+        parts = [ports[row : min(row + _ROWS, end)] for row in range(start, end, _ROWS)]
+        block = np.concatenate(list(spread(partial(_rows, factors, ports[:end]), parts)))
         own_pu[start:end] = block[:, start:].diagonal()
         covered = pairable & (abs(own_pu) > _OPEN_LOOP_PU)
         level[covered] = np.sqrt(STRONG * abs(own_pu[covered]))
@@ -115,8 +119,10 @@ def _couplings(
     return own_pu, np.concatenate(pairs, axis=1), np.concatenate(mutual_pu)
 
 
-def _room(factors: Factors) -> Phasors:
-    return np.empty((2, len(factors.row_of)), complex)
+def _rows(factors: Factors, read: Ints, driven: Ints) -> Phasors:
+    rows = np.empty((len(driven), len(read)), complex)
+    _solve_rows(factors, driven, read, rows, np.empty((2, len(factors.row_of)), complex))
+    return rows
 
 
 @kernel

@@ -18,38 +18,8 @@ from eocs_plugin.search.exact.conditions import (
 from eocs_plugin.search.exact.enclosure import Enclosure, enclose
 from eocs_plugin.search.exact.reference import by_reference
 from eocs_plugin.search.exact.survey import Survey
-from eocs_plugin.search.exact.workspace import Record, Workspace
+from eocs_plugin.search.exact.workspace import Batch, Record, Workspace
 from eocs_plugin.search.problem import NOISE, TIE
-
-ANSWER = np.dtype(
-    [
-        ("infeed", int),
-        ("initial_pu", float),
-        ("best_pu", float),
-        ("size", int),
-        ("settled", bool),
-        ("solved", int),
-        ("expanded", int),
-        ("smaller_pu", float),  # the best of the sets smaller than those now walked
-        ("bar_pu", float),  # a set whose bound is no higher than this need not be solved
-    ],
-    align=True,
-)
-
-
-class Batch(NamedTuple):
-    """Some relays, with a row for each, and room for their answers."""
-
-    line: Ints
-    home: Ints
-    fault: Ints
-    first_site: Ints
-    feeding: Ints
-    answers: Record
-    outages: Ints
-    tolerance: float
-    """Not a number for a search that rules nothing out."""
-    stop: Bools
 
 
 class Quest(NamedTuple):

@@ -23,6 +23,37 @@ _COUNTS = np.dtype(
 )
 
 
+ANSWER = np.dtype(
+    [
+        ("infeed", int),
+        ("initial_pu", float),
+        ("best_pu", float),
+        ("size", int),
+        ("settled", bool),
+        ("solved", int),
+        ("expanded", int),
+        ("smaller_pu", float),  # the best of the sets smaller than those now walked
+        ("bar_pu", float),  # a set whose bound is no higher than this need not be solved
+    ],
+    align=True,
+)
+
+
+class Batch(NamedTuple):
+    """Some relays, with a row for each, and room for their answers."""
+
+    line: Ints
+    home: Ints
+    fault: Ints
+    first_site: Ints
+    feeding: Ints
+    answers: Record
+    outages: Ints
+    tolerance: float
+    """Not a number for a search that rules nothing out."""
+    stop: Bools
+
+
 class Columns(NamedTuple):
     """The columns of the response that were solved last."""
 
@@ -115,7 +146,7 @@ def new_workspace(survey: Survey, k: int, sites: int) -> Workspace:
     count = len(survey.paired)
     widths = sorted(np.diff(survey.first_leg).tolist(), reverse=True)
     outputs, out = 1 + sites, 1 + sum(widths[:k])
-    ports, tried, depths = outputs + 1 + len(survey.legs), outputs + 2 + sum(widths[:1]), max(k, 1)
+    ports, tried, depths = outputs + 1 + len(survey.legs), outputs + out, max(k, 1)
     return Workspace(
         columns=_new_columns(len(survey.unfaulted_pu)),
         local=Local(
