@@ -8,8 +8,9 @@ from eocs_plugin.hookspecs import hookimpl
 from .ieee import IeeeCases
 from .matpower import Matpower
 from .pandapower import Pandapower
+from .powsybl import Powsybl
 
 
 @hookimpl
 def eocs_grid_formats() -> Iterable[type[GridFormat]]:
-    return IeeeCases, Matpower, Pandapower
+    return IeeeCases, Matpower, Pandapower, Powsybl

@@ -1,0 +1,55 @@
+"""PowSyBl's own files and live pypowsybl networks, and the bridge that other formats use."""
+
+import re
+from pathlib import Path
+
+from eocs_plugin.errors import InputError, Problem
+from eocs_plugin.files import decode
+from eocs_plugin.grid import Grid, GridFormat, ImportReport, Source
+
+from .archives import Member, heads, plain_xml, unpack
+from .convert import to_grid
+from .loading import Network, is_network, load
+
+_XML = re.compile(r"<(\w+:)?network\b[^>]*/schema/iidm/")
+_JSON = re.compile(r'\s*\{\s*"version"\s*:\s*"1\.\d+".*?"caseDate"', re.DOTALL)
+_HEAD_BYTES = 2**14
+
+
+class Powsybl(GridFormat):
+    """A PowSyBl network: an XIIDM or JIIDM file, compressed or not, or the live object."""
+
+    name = "powsybl"
+    suffixes = (".xiidm", ".iidm", ".jiidm")
+
+    @classmethod
+    def recognises(cls, source: Source) -> bool:
+        return is_network(source.live) or bool(source.file and any(map(_kind, heads(source.file))))
+
+    def read(self, source: Source, report: ImportReport) -> Grid:
+        if is_network(source.live):
+            return to_grid(source.live, "", report)
+        if (file := source.file) is None:
+            raise InputError(f"{source}: a PowSyBl network is a single file or a live network")
+        try:
+            return to_grid(_network(file), file.name.partition(".")[0], report)
+        except InputError as error:
+            raise error.in_file(file) from None
+
+
+def _kind(head: str) -> str | None:
+    """The extension under which pypowsybl reads a file that starts like this."""
+    return ".xiidm" if _XML.search(head) else ".jiidm" if _JSON.match(head) else None
+
+
+def _network(file: Path) -> Network:
+    found: list[tuple[Member, str]] = [
+        (member, kind)
+        for member in unpack(file)
+        if (kind := _kind(decode(member.content[:_HEAD_BYTES])))
+    ]
+    if len(found) != 1:
+        cause = f"it holds {len(found) or 'no'} IIDM networks, and must hold one"
+        raise InputError(Problem(cause, file))
+    [(member, kind)] = found
+    return load(plain_xml(member) if kind == ".xiidm" else decode(member.content).encode(), kind)
