@@ -1,6 +1,7 @@
 """How kernels are compiled, and the array types that they take."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -21,6 +22,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels cannot allocate: doing without reference counts makes calls between them cheap.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+_KERNEL_SOURCE = re.compile(rb"^@kernel|^@inner|^from numba|^TIE =", re.MULTILINE)
 
 
 def kernel(function: F) -> F:
@@ -44,7 +47,7 @@ def inner(function: F) -> F:
 @cache
 def _digest() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(s for s in sources if b"eocs_plugin.compiled" in s)).hexdigest()[
+    return hashlib.sha256(b"".join(s for s in sources if _KERNEL_SOURCE.search(s))).hexdigest()[
         :8
     ]
 

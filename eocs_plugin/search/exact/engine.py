@@ -55,7 +55,7 @@ class Engine:
             fault=faults,
             first_site=first_site,
             feeding=feeding,
-            answers=np.zeros(len(relays), ANSWER),
+            answers=np.zeros(len(relays), (np.record, ANSWER)),
             outages=np.zeros((len(relays), 2, self._k), np.int64),
             tolerance=self._tolerance,
             stop=self.stop,

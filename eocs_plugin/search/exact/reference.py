@@ -11,11 +11,11 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
-    intrinsic,
+    lower_builtin,
     lower_getattr_generic,
     models,
-    overload,
     register_model,
+    type_callable,
 )
 
 T = TypeVar("T")
@@ -54,15 +54,13 @@ def _read(context: Any, builder: Any, reference: _Reference, address: Any, name:
     return field if isinstance(reference.field(name), _Reference) else builder.load(field)
 
 
-def _store(typing_context: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once_value(builder, arguments[0])
-
-    return _Reference(value)(value), generate
+def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return cgutils.alloca_once_value(builder, arguments[0])
 
 
 register_model(_Reference)(_Address)
 infer_getattr(_Fields)
 lower_getattr_generic(_Reference)(_read)
-_address_of = intrinsic(_store)
-overload(by_reference, inline="always")(lambda value: lambda value: _address_of(value))
+# Lowered in place, not as a call: the tuple must lie in the frame of the kernel that asks.
+type_callable(by_reference)(lambda context: lambda value: _Reference(value))
+lower_builtin(by_reference, types.BaseNamedTuple)(_store)

@@ -150,7 +150,7 @@ def new_workspace(survey: Survey, k: int, sites: int) -> Workspace:
     return Workspace(
         columns=_new_columns(len(survey.unfaulted_pu)),
         local=Local(
-            counts=np.zeros(1, _COUNTS),
+            counts=np.zeros(1, (np.record, _COUNTS)),
             port=np.zeros(ports, np.int64),
             site=np.zeros(sites, np.int64),
             place=np.zeros(outputs, np.int64),
