@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
     ("page", "written"),
     [
         ("README.md", []),
-        ("docs/api.md", ["run.json", "settings.csv"]),
+        ("docs/api.md", ["cgmes_model.zip", "cgmes_relays.xml", "run.json", "settings.csv"]),
     ],
 )
 def test_python_examples_run(page, written, tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 """Offers the built-in exporters."""
 
+from eocs_plugin.export.cgmes import Cgmes
 from eocs_plugin.export.csv import Csv
 from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.hookspecs import hookimpl
@@ -7,4 +8,4 @@ from eocs_plugin.hookspecs import hookimpl
 
 @hookimpl
 def eocs_exporters() -> list[type[Exporter]]:
-    return [Csv]
+    return [Cgmes, Csv]
