@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from eocs_plugin.grid import GridFormat
 from eocs_plugin.hookspecs import hookimpl
 
+from .cgmes import Cgmes
 from .ieee import IeeeCases
 from .matpower import Matpower
 from .pandapower import Pandapower
+from .powerfactory import PowerFactory
 from .powsybl import Powsybl
 
 
 @hookimpl
 def eocs_grid_formats() -> Iterable[type[GridFormat]]:
-    return IeeeCases, Matpower, Pandapower, Powsybl
+    return Cgmes, IeeeCases, Matpower, Pandapower, PowerFactory, Powsybl

@@ -1,0 +1,26 @@
+"""CGMES 2.4.15 and 3.0: the topology through pypowsybl, the short-circuit data from the XML."""
+
+from eocs_plugin.errors import InputError
+from eocs_plugin.grid import Grid, GridFormat, ImportReport, Source
+
+from .convert import to_grid
+from .gathering import cim_files, gather
+
+
+class Cgmes(GridFormat):
+    """A CGMES model: a zip, a folder or a list of files, with its boundary set."""
+
+    name = "cgmes"
+    suffixes = (".zip", ".xml")
+
+    @classmethod
+    def recognises(cls, source: Source) -> bool:
+        return any(any(cim_files(path)) for path in source.paths)
+
+    def read(self, source: Source, report: ImportReport) -> Grid:
+        if not source.paths:
+            raise InputError(f"{source}: a CGMES model is a zip, a folder or a list of files")
+        try:
+            return to_grid(gather(source, report), source.paths[0].stem, report)
+        except InputError as error:
+            raise error.in_file(str(source)) from None

@@ -1,0 +1,143 @@
+"""Finds the files of one model, its boundary set among them."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import combinations, islice
+from pathlib import Path
+
+from eocs_plugin.errors import InputError, Problem
+from eocs_plugin.grid import ImportReport, Source
+from eocs_plugin.wording import some
+
+from ..powsybl.archives import heads, unpack
+from .documents import Document, is_cim, mrid
+from .model import Model, Object
+
+MAX_FILES = 2000
+"""Looked at in one folder."""
+
+_PATTERNS = ("*", "*/*", "*/*/*")
+
+
+def cim_files(path: Path) -> Iterator[Path]:
+    """The file itself or the files in a folder, where they hold CIM XML."""
+    files = [path] if path.is_file() else _listed(path, _PATTERNS)
+    return (file for file in files if any(map(is_cim, heads(file))))
+
+
+def _listed(folder: Path, patterns: Sequence[str]) -> list[Path]:
+    found = islice((path for pattern in patterns for path in folder.glob(pattern)), MAX_FILES)
+    shown = (p for p in found if not any(s.startswith(".") for s in p.relative_to(folder).parts))
+    return sorted(filter(os.path.isfile, shown))
+
+
+def gather(source: Source, report: ImportReport) -> Model:
+    """The model that a source names, complete, or an `InputError` that says what it lacks."""
+    documents = _current([d for path in source.paths for d in _documents(path)])
+    _check(documents, source)
+    model = Model(documents)
+    if loose := model.loose_ends():
+        if not (source.file and (boundary := _boundary_beside(source.file, model, loose))):
+            raise InputError(Problem(_no_boundary(model, loose), str(source)))
+        names = some([os.path.relpath(d.name, source.file.parent) for d in boundary])
+        report.assume(f"the boundary set is the one found beside the model: {names}")
+        model = Model([*documents, *boundary])
+    kinds = {document.kind for document in documents}
+    if "TP" not in kinds and not all(map(model.node, _line_terminals(model))):
+        cause = "a bus-branch model needs its topology (TP) file; name a folder, zip or list"
+        raise InputError(Problem(f"{cause} with the whole model", str(source)))
+    if "SSH" not in kinds:
+        report.warn("there is no SSH file: switches are in their normal state, all else connected")
+    return model
+
+
+def _line_terminals(model: Model) -> Iterator[Object]:
+    for branch in model.every("ACLineSegment", "PowerTransformer"):
+        yield from model.terminals(branch.id)
+
+
+def _documents(path: Path) -> list[Document]:
+    files = [path] if path.is_file() else cim_files(path)
+    if not (found := [d for file in files for d in Document.among(unpack(file))]):
+        raise InputError(Problem("it holds no CGMES file (CIM XML)", path))
+    return found
+
+
+def _current(documents: list[Document]) -> list[Document]:
+    """Without copies, superseded files and the profiles that are not read."""
+    superseded = {mrid(id_) for d in documents for id_ in d.header.supersedes if id_ != d.header.id}
+    unique = {d.content: d for d in documents if d.kind and mrid(d.header.id) not in superseded}
+    return list(unique.values())
+
+
+def _check(documents: list[Document], source: Source) -> None:
+    if not any(document.kind == "EQ" for document in documents):
+        cause = "there is no equipment (EQ) file; name a folder, zip or list with the whole model"
+        if documents and all(document.is_boundary for document in documents):
+            cause = "a boundary set alone holds no grid; name the model that depends on it"
+        raise InputError(Problem(cause, str(source)))
+    if len({document.version for document in documents}) > 1:
+        raise InputError(Problem("files of CGMES 2.4.15 and 3.0 are mixed", str(source)))
+    if problems := list(_rivals(documents)):
+        raise InputError(*problems)
+
+
+def _rivals(documents: list[Document]) -> Iterator[Problem]:
+    """Two states or editions of one grid would be mixed into one that never was."""
+    for kind in "EQ", "SSH", "TP":
+        terminals = {
+            d.name: {mrid(told.written_id) for told in d.descriptions if told.kind == "Terminal"}
+            for d in documents
+            if d.kind == kind
+        }
+        for first, second in combinations(terminals, 2):
+            if not terminals[first].isdisjoint(terminals[second]):
+                cause = f"{second} is another {kind} file of the same grid; give only one of them"
+                yield Problem(cause, first)
+                break
+
+
+def _missing_models(model: Model) -> set[str]:
+    wanted = {mrid(id_) for document in model.documents for id_ in document.header.depends_on}
+    return wanted - {mrid(document.header.id) for document in model.documents}
+
+
+def _boundary_beside(file: Path, model: Model, loose: set[str]) -> list[Document]:
+    """Sibling files that the header depends on. Ids get reused, so they must also fit."""
+    wanted = _missing_models(model)
+    siblings = [path for path in _listed(file.parent, ["*"]) if path != file]
+    siblings.sort(key=lambda path: -len(os.path.commonprefix([path.name, file.name])))
+    partial: list[Document] = []
+    for sibling in siblings:
+        found = [d for d in _boundary_in(sibling, wanted) if d.version == model.version]
+        # The equipment and topology halves may be files of their own.
+        for candidate in found, *([*found, d] for d in partial if len(found) == 1):
+            defined = {mrid(told.written_id) for d in candidate for told in d.descriptions}
+            if loose <= defined and any(d.kind == "EQ_BD" for d in candidate):
+                return candidate
+        partial += found if len(found) == 1 else []
+    return []
+
+
+def _boundary_in(file: Path, wanted: set[str]) -> list[Document]:
+    with suppress(InputError):  # a sibling's faults are not the model's
+        if any("Boundary" in head and is_cim(head) for head in heads(file)):
+            return [
+                document
+                for document in Document.among(unpack(file))
+                if document.is_boundary
+                and mrid(document.header.id) in wanted
+                and document.descriptions
+            ]
+    return []
+
+
+def _no_boundary(model: Model, loose: set[str]) -> str:
+    given = any(document.is_boundary for document in model.documents)
+    cause = "the boundary set does not fit" if given else "the boundary set is missing"
+    cause += ": nodes or base voltages that the model refers to are in no file"
+    cause += f" ({some(sorted(loose), 2)})"
+    if models := sorted(_missing_models(model)):
+        cause += f", and the model depends on {some(models, 3)}"
+    return f"{cause}; list it with the model, as in grid: [model.zip, boundary.zip]"
