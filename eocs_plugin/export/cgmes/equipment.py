@@ -188,8 +188,13 @@ def _feeder(frame: Frame, feeder: Feeder) -> None:
         **level("max", feeder.maximum),
         **(level("min", feeder.minimum) if feeder.minimum else {}),
         f"{kind}.voltageFactor": feeder.maximum.voltage_factor,
+        # pypowsybl drops a feeder without these. It cannot give more than its fault level.
+        f"{kind}.governorSCD": 0,
+        **{f"{kind}.max{power}": feeder.maximum.sk_mva for power in "PQ"},
+        **{f"{kind}.min{power}": -feeder.maximum.sk_mva for power in "PQ"},
     }
-    _in_level(frame, kind, feeder, properties, _output(kind, 0))
+    state = {**_output(kind, 0), f"{kind}.referencePriority": 0}
+    _in_level(frame, kind, feeder, properties, state)
 
 
 def _motor(frame: Frame, motor: Motor) -> None:

@@ -79,4 +79,5 @@ def _end(origin: Mapping[str, Any], relay: Relay) -> End:
         return Ref(written if written.startswith(("#", "urn:")) else f"#{written}")
 
     end = origin["ends"][relay.line][relay.bus]
-    return End(ref(relay.line), ref(end["terminal"]), tuple(map(ref, end["breakers"])))
+    segment = end.get("line", relay.line)  # a tie line has one at each end
+    return End(ref(segment), ref(end["terminal"]), tuple(map(ref, end["breakers"])))

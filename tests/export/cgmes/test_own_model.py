@@ -79,6 +79,7 @@ def test_pypowsybl_finds_the_impedances(tmp_path):
     assert three.rated_u0 == 110
     pairs_ohm = three.x1 + three.x2, three.x2 + three.x3, three.x3 + three.x1
     assert pairs_ohm == pytest.approx((30, 20, 40))
+    assert sorted(loaded.get_generators().name) == ["GG", "GX", "QA"]
     assert loaded.get_buses().synchronous_component.nunique() == 1
 
 
