@@ -1,0 +1,166 @@
+"""Lines: of one type, made of sections, or on a tower."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from eocs_plugin.grid import Line
+
+from .objects import IncompleteError, Object, Project
+from .placement import Placed
+
+Towers = Mapping[Object, tuple[Object, int]]
+"""For each coupled line, its ``ElmTow`` and its circuit's number there."""
+
+_PLACEHOLDER = 99_999.0
+_MICRO = 1e-6
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """One circuit of a whole line or of a section."""
+
+    length_km: float | None
+    z_ohm: complex
+    z0_ohm: complex | None = None
+    b0_siemens: float | None = None
+    rating_ka: float | None = None
+    end_celsius: float | None = None
+
+
+def towers(project: Project) -> Towers:
+    return {
+        coupled: (tower, number)
+        for tower in project.objects("ElmTow")
+        if tower.in_service
+        for number, coupled in enumerate(tower.links("plines"))
+        if coupled
+    }
+
+
+def line(placed: Placed, coupled: Towers) -> Line:
+    parts = _stretches(placed, coupled)
+    z_ohm = sum(part.z_ohm for part in parts)
+    if not z_ohm:
+        placed.warn("the line has an impedance of 0, and is taken as such")
+    # What some sections lack is unknown for the whole line.
+    known_z0 = all(part.z0_ohm for part in parts)
+    return Line(
+        id=placed.id,
+        from_bus=placed.buses[0].id,
+        to_bus=placed.buses[1].id,
+        z_ohm=z_ohm,
+        z0_ohm=sum(part.z0_ohm or 0j for part in parts) if known_z0 else None,
+        b0_siemens=sum(part.b0_siemens or 0.0 for part in parts) or None,
+        length_km=sum(part.length_km or 0.0 for part in parts) or None,
+        rating_ka=min(part.rating_ka or 0.0 for part in parts) or None,
+        end_temperature_celsius=max(part.end_celsius or 0.0 for part in parts) or None,
+    )
+
+
+def has_three_phases(element: Object) -> bool:
+    """False for a line, transformer or machine whose type has fewer."""
+    kind = element.link("typ_id")
+    return kind is None or kind.number("nlnph", "nt2ph", "nphase") not in (1, 2)
+
+
+def _stretches(placed: Placed, coupled: Towers) -> list[_Stretch]:
+    whole = placed.object
+    if whole in coupled:
+        placed.warn("the coupling between circuits on one tower is left out")
+        tower, circuit = coupled[whole]
+        kinds = tower.links("pGeo")
+        kind = kinds[0] if len(kinds) == 1 else None
+        if found := (kind and _on_tower(whole, kind, circuit)) or _resulting(whole, placed):
+            return [found]
+        raise IncompleteError(f"its {tower} has no type with R_c1 and X_c1, and it no R1 and X1")
+    if not (sections := whole.children("ElmLnesec")):
+        return [_stretch(whole, placed)]
+    parts = [_stretch(section, placed) for section in sections]
+    stated_km, summed_km = whole.number("dline"), sum(part.length_km or 0.0 for part in parts)
+    if stated_km and not math.isclose(stated_km, summed_km, rel_tol=0.01):
+        placed.warn("the line's sections do not add up to its length; the sections count")
+    return parts
+
+
+def _stretch(part: Object, placed: Placed) -> _Stretch:
+    try:
+        kind = part.needed_type("TypLne", "TypTow")
+        if kind.class_name == "TypLne":
+            return _of_type(part, kind, placed)
+        if len(kind.diagonal("X_c1")) == 1 and (found := _on_tower(part, kind, 0)):
+            return found
+        raise IncompleteError(f"{kind} has no R_c1 and X_c1 for a single circuit")
+    except IncompleteError as lack:
+        if found := _resulting(part, placed):
+            return found
+        where = "" if part is placed.object else f"in its section '{part.name}', "
+        raise IncompleteError(f"{where}{lack}, and it has no R1 and X1") from None
+
+
+def _of_type(part: Object, kind: Object, placed: Placed) -> _Stretch:
+    if (z_ohm_per_km := kind.pair("rline", "xline")) is None:
+        raise IncompleteError(f"{kind} lacks rline or xline")
+    length_km = _length_km(part)
+    in_air = placed.object.number("inAir") and kind.number("cohl_") == 0
+    rating_ka = (in_air and kind.positive("InomAir")) or kind.positive("sline") or _PLACEHOLDER
+    derating = part.positive("fline") or 1.0
+    return _Stretch(
+        length_km,
+        z_ohm_per_km * length_km,
+        _zero_sequence(kind.pair("rline0", "xline0"), length_km, placed),
+        _b0_siemens_per_km(part, kind) * length_km,
+        rating_ka * derating if rating_ka < _PLACEHOLDER else None,
+        kind.positive("rtemp"),
+    )
+
+
+def _on_tower(part: Object, kind: Object, circuit: int) -> _Stretch | None:
+    """From the sequence matrices that PowerFactory has worked out of a tower's geometry."""
+
+    def per_km(matrix: str) -> float | None:
+        values = kind.diagonal(matrix)
+        value = values[circuit] if circuit < len(values) else None
+        return None if value is None else kind.as_number(matrix, value)
+
+    r, x, r0, x0, b0 = map(per_km, ("R_c1", "X_c1", "R_c0", "X_c0", "B_c0"))
+    if r is None or not x:
+        return None
+    length_km = _length_km(part)
+    z0_ohm = complex(r0, x0) * length_km if r0 is not None and x0 else None
+    return _Stretch(length_km, complex(r, x) * length_km, z0_ohm, (b0 or 0) * _MICRO * length_km)
+
+
+def _resulting(part: Object, placed: Placed) -> _Stretch | None:
+    """From the totals that PowerFactory shows, which exist for every kind of type."""
+    if not (z_ohm := part.pair("R1", "X1")):
+        return None
+    circuits = placed.object.positive("nlnum") or 1
+    if circuits > 1:
+        placed.warn("R1 and X1 are taken as those of all the line's circuits in parallel")
+    z0_ohm = _zero_sequence(part.pair("R0", "X0"), circuits, placed)
+    rating_ka = (part.positive("Inom") or 0.0) / circuits
+    return _Stretch(part.positive("dline"), z_ohm * circuits, z0_ohm, rating_ka=rating_ka)
+
+
+def _length_km(part: Object) -> float:
+    if part.value("dline") is None:
+        raise IncompleteError("it has no length (dline)")
+    return part.positive("dline") or 0.0
+
+
+def _zero_sequence(given: complex | None, factor: float, placed: Placed) -> complex | None:
+    if given is None:
+        return None
+    if 0 < abs(given) < _PLACEHOLDER:
+        return given * factor
+    placed.report.leave_out("zero-sequence impedances that are placeholders", placed.id)
+    return None
+
+
+def _b0_siemens_per_km(part: Object, kind: Object) -> float:
+    if b0 := kind.number("bline0"):
+        return b0 * _MICRO
+    frequencies_hz = (each.positive("frnom") for each in (kind, *part.ancestors()))
+    frequency_hz = next(filter(None, frequencies_hz), 0.0)
+    return 2 * math.pi * frequency_hz * (kind.number("cline0") or 0.0) * _MICRO

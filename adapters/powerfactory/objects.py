@@ -1,0 +1,131 @@
+"""What the mapping sees of PowerFactory, whether it comes from a DGS file or a running project."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from eocs_plugin.errors import InputError, Problem
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_LARGEST = 1e30
+"""Far beyond any real value, yet small enough that products and quotients stay finite."""
+_DEEPEST = 64
+
+
+class IncompleteError(Exception):
+    """An object lacks a value that it cannot be modelled without. The text says which."""
+
+
+class Object(ABC):
+    """One object. Values are in PowerFactory's own units, and each object has one instance."""
+
+    class_name: str
+    line: int | None = None
+    """Where it stands in its file."""
+    is_short = False
+    """Whether its row ends before its table's columns do."""
+
+    @abstractmethod
+    def value(self, attribute: str) -> object:
+        """A number or text; `None` where the attribute is absent or empty."""
+
+    @abstractmethod
+    def link(self, attribute: str) -> "Object | None":
+        """The object that an attribute points to, if it is at hand."""
+
+    @abstractmethod
+    def links(self, attribute: str) -> Sequence["Object | None"]:
+        """The objects in a vector attribute."""
+
+    @abstractmethod
+    def diagonal(self, attribute: str) -> Sequence[object]:
+        """The values on the diagonal of a matrix attribute."""
+
+    @abstractmethod
+    def children(self, class_name: str) -> Sequence["Object"]:
+        """The objects of one class that lie directly inside it."""
+
+    @cached_property
+    def name(self) -> str:
+        return self.text("loc_name")
+
+    @property
+    def in_service(self) -> bool:
+        return not self.number("outserv")
+
+    def ancestors(self) -> Iterator["Object"]:
+        """The folders that it lies in, from the inside out."""
+        folder = self.link("fold_id")
+        for _ in range(_DEEPEST):
+            if folder is None:
+                return
+            yield folder
+            folder = folder.link("fold_id")
+        raise self.error("its folders (fold_id) form a loop")
+
+    def text(self, attribute: str) -> str:
+        value = self.value(attribute)
+        return "" if value is None else str(value).strip()
+
+    def number(self, *attributes: str) -> float | None:
+        """The first of these attributes that has a value."""
+        for attribute in attributes:
+            if (value := self.value(attribute)) is not None:
+                return self.as_number(attribute, value)
+        return None
+
+    def positive(self, *attributes: str) -> float | None:
+        """The first of these attributes that is not 0, which PowerFactory has for "not given"."""
+        for attribute in attributes:
+            if number := self.number(attribute):
+                if number < 0:
+                    raise self.error(f"{attribute} must not be negative, but is {number:g}")
+                return number
+        return None
+
+    def pair(self, real_part: str, imaginary_part: str) -> complex | None:
+        """Two attributes as one complex number, where both are given."""
+        real, imaginary = self.number(real_part), self.number(imaginary_part)
+        return None if real is None or imaginary is None else complex(real, imaginary)
+
+    def needed(self, attribute: str) -> float:
+        """A value above 0 that there is no doing without."""
+        if (number := self.positive(attribute)) is None:
+            raise IncompleteError(f"{self} has no {attribute}")
+        return number
+
+    def needed_type(self, *class_names: str) -> "Object":
+        """Its type, which must be of one of these classes."""
+        if (found := self.link("typ_id")) is None:
+            if key := self.text("typ_id"):
+                raise IncompleteError(f"its type {key} is not in the file")
+            raise IncompleteError("it has no type (typ_id)")
+        if found.class_name not in class_names:
+            raise IncompleteError(f"its type is {found}, not a {' or '.join(class_names)}")
+        return found
+
+    def as_number(self, attribute: str, value: object) -> float:
+        if isinstance(value, str) and _NUMBER.fullmatch(value):
+            value = float(value.replace(",", "."))
+        if not isinstance(value, int | float):
+            raise self.error(f"{attribute} should be a number, but is {str(value)[:40]!r}")
+        if not abs(value) <= _LARGEST:
+            raise self.error(f"{attribute} is {value:g}, which is out of all range")
+        return float(value) if abs(value) >= 1 / _LARGEST else 0.0
+
+    def error(self, cause: str) -> InputError:
+        return InputError(Problem(cause, line=self.line, place=str(self)))
+
+    def __str__(self) -> str:
+        return f"{self.class_name} '{self.name}'"
+
+
+class Project(ABC):
+    """All the objects of one grid."""
+
+    name: str
+
+    @abstractmethod
+    def objects(self, class_name: str) -> Sequence[Object]:
+        """Those of one class, in service or not."""
