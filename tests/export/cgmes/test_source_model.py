@@ -35,7 +35,8 @@ def assert_sound(folder, sources, cim):
     plain, beside = network(*sources), network(*sources, *written(folder))
     assert beside.get_lines().sort_index().equals(plain.get_lines().sort_index())
     assert len(beside.get_loading_limits()) == len(plain.get_loading_limits())
-    assert Study({"grid": [*sources, *written(folder)]}).grid.elements == result.grid.elements
+    again = Study({"grid": [*sources, folder / "cgmes_relays.xml"]})
+    assert again.grid.elements == result.grid.elements
     return ours
 
 
