@@ -75,15 +75,17 @@ def with_tie_lines(
     Also gives, for each tie line, the id of its second half.
     """
     at_bus, ties, seconds, joints = _at_buses(grid), {}, {}, set()
-    for bus in boundary:
+    for bus in sorted(boundary):
         halves = [e for e in at_bus[bus] if isinstance(e, Line)]
         alone = all(sum(end in boundary for end in half.buses) == 1 for half in halves)
         if len(halves) == len(at_bus[bus]) == 2 and alone:
             first, second = halves
             ties[first.id], seconds[first.id] = _joined(first, second, bus), second.id
             joints.add(bus)
+        elif sum(half.in_service for half in halves) > 1:
+            report.warn("lines meet outside a substation, and each is given a relay there", bus)
     for id_ in sorted(ties):
-        report.assume("the two halves of a tie line are one line, under the first one's id", id_)
+        report.assume("two halves, as of a tie line, are one line under the first one's id", id_)
     gone = set(seconds.values())
     dead = {bus for bus in boundary if not any(e.in_service for e in at_bus[bus])}
     buses = (replace(bus, in_service=False) if bus.id in dead else bus for bus in grid.buses)

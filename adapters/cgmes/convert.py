@@ -8,10 +8,10 @@ from eocs_plugin.grid import Grid, ImportReport, Line, Machine, Switch, Transfor
 
 from .boundary import with_tie_lines, without_doubles
 from .branches import completed
-from .model import SWITCHES, Model, Object
+from .model import SWITCHES, UNITS, Model, Object
 from .origin import origin
 from .topology import Topology, moved, tables_of
-from .units import KINDS, units
+from .units import units
 
 _BRANCHES = ("ACLineSegment", "PowerTransformer", "SeriesCompensator", "EquivalentBranch")
 _LOADS = ("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply")
@@ -63,16 +63,18 @@ def _check_numbers(model: Model) -> None:
 
 
 def _is_boundary(node: Object | None, model: Model) -> bool:
+    """Whether a node is a boundary point, or like one lies on a line and in no substation."""
     if node is None:
         return False
     if node.document.is_boundary or model.referring("BoundaryPoint", "ConnectivityNode", node.id):
         return True
-    # A merged model may hold its boundary nodes itself: on a line, with an equivalent.
     container = model.follow(node, "ConnectivityNodeContainer")
+    if container and container.kind == "Line":
+        return True
+    # A merged model may keep both sides of a boundary point on an ordinary node.
     terminals = model.referring("Terminal", node.kind, node.id)
-    equipment = (model.follow(terminal, "ConductingEquipment") for terminal in terminals)
-    on_line = container is not None and container.kind == "Line"
-    return on_line and any(e and e.kind == "EquivalentInjection" for e in equipment)
+    equipment = filter(None, (model.follow(t, "ConductingEquipment") for t in terminals))
+    return Counter(e.kind for e in equipment) == {"ACLineSegment": 2, "EquivalentInjection": 2}
 
 
 def _without_open_ends(grid: Grid, placed: list[tuple[Object, str]], report: ImportReport) -> Grid:
@@ -125,12 +127,19 @@ def _account_for_the_rest(topology: Topology, report: ImportReport) -> None:
         for source in model.every(*kinds):
             report.leave_out(text, source.id)
     switches = {row.id: row for row in topology.tables.rows("switches")}
-    for source in model.every(*_BRANCHES, *KINDS):
+    for source in model.every(*_BRANCHES, *UNITS):
         if source.id in switches:
             report.assume("a branch without impedance is a coupler, with no relay", source.id)
         elif source.id not in kept and source.id not in topology.ends:
             report.warn(f"a {source.kind} that pypowsybl cannot connect is left out", source.id)
     for source in model.every(*SWITCHES):
         row = switches.get(source.id)
-        if row and not (row.open or source.in_service or source.id in kept):
+        if not row and source.id not in kept and _joins_two_nodes(source, model):
+            report.warn("a closed switch that pypowsybl cannot connect is left out", source.id)
+        elif row and not (row.open or source.in_service or source.id in kept):
             report.warn("a closed switch that is not in service is taken as closed", source.id)
+
+
+def _joins_two_nodes(switch: Object, model: Model) -> bool:
+    nodes = {model.node(terminal) for terminal in model.terminals(switch.id)}
+    return len(nodes) > 1 and not switch.is_open

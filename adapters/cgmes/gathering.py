@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from difflib import SequenceMatcher
 from itertools import combinations, islice
 from pathlib import Path
 
@@ -47,9 +48,17 @@ def gather(source: Source, report: ImportReport) -> Model:
     if "TP" not in kinds and not all(map(model.node, _line_terminals(model))):
         cause = "a bus-branch model needs its topology (TP) file; name a folder, zip or list"
         raise InputError(Problem(f"{cause} with the whole model", str(source)))
+    if any(_lacks_voltage(model, terminal) for terminal in _line_terminals(model)):
+        cause = "the voltages of boundary nodes are in a topology file (TP_BD in 2.4.15, TP in 3.0)"
+        raise InputError(Problem(f"{cause}, which is missing", str(source)))
     if "SSH" not in kinds:
         report.warn("there is no SSH file: switches are in their normal state, all else connected")
     return model
+
+
+def _lacks_voltage(model: Model, terminal: Object) -> bool:
+    node = model.node(terminal)
+    return bool(node and node.document.is_boundary and not model.topological_node(terminal))
 
 
 def _line_terminals(model: Model) -> Iterator[Object]:
@@ -107,7 +116,7 @@ def _boundary_beside(file: Path, model: Model, loose: set[str]) -> list[Document
     """Sibling files that the header depends on. Ids get reused, so they must also fit."""
     wanted = _missing_models(model)
     siblings = [path for path in _listed(file.parent, ["*"]) if path != file]
-    siblings.sort(key=lambda path: -len(os.path.commonprefix([path.name, file.name])))
+    siblings.sort(key=lambda path: -SequenceMatcher(None, path.name, file.name).ratio())
     partial: list[Document] = []
     for sibling in siblings:
         found = [d for d in _boundary_in(sibling, wanted) if d.version == model.version]

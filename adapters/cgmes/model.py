@@ -9,8 +9,24 @@ from eocs_plugin.errors import InputError, Problem
 
 from .documents import Document, mrid
 
+UNITS = (
+    "ExternalNetworkInjection",
+    "EquivalentInjection",
+    "EnergySource",
+    "SynchronousMachine",
+    "PowerElectronicsConnection",
+    "AsynchronousMachine",
+)
 BREAKERS = ("Breaker", "DisconnectingCircuitBreaker", "Recloser")
-SWITCHES = (*BREAKERS, "Switch", "LoadBreakSwitch", "Disconnector", "Fuse", "Jumper")
+SWITCHES = (
+    *BREAKERS,
+    "Switch",
+    "LoadBreakSwitch",
+    "Disconnector",
+    "Fuse",
+    "Jumper",
+    "Sectionaliser",
+)
 
 
 @dataclass(eq=False)
@@ -31,6 +47,10 @@ class Object:
     @property
     def in_service(self) -> bool:
         return self.flag("inService", self.flag("normallyInService", True))
+
+    @property
+    def is_open(self) -> bool:
+        return self.flag("open", self.flag("normalOpen"))
 
     def text(self, key: str) -> str:
         return self.values.get(key, "")

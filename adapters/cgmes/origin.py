@@ -59,7 +59,8 @@ class _Bays:
     def breakers(self, terminal: Object) -> list[str]:
         """The first breaker on each way from a line's terminal to a busbar."""
         model, line = self._model, terminal.text("ConductingEquipment")
-        nodes, found = [model.node(terminal)], {}
+        nodes = [model.node(terminal)]
+        found: dict[str, None] = {}
         for node in nodes:
             here = [equipment for equipment in self._at_node[node] if equipment.id != line]
             if node is None or any(equipment.kind not in _BAY_EQUIPMENT for equipment in here):
@@ -67,7 +68,7 @@ class _Bays:
             for switch in here:
                 if switch.kind in BREAKERS:
                     found[switch.id] = None
-                elif switch.kind in SWITCHES and not switch.flag("open", switch.flag("normalOpen")):
+                elif switch.kind in SWITCHES and not switch.is_open:
                     beyond = map(model.node, model.terminals(switch.id))
                     nodes += [other for other in beyond if other not in nodes]
         return list(found)

@@ -14,7 +14,7 @@ from ..powsybl.convert import without_units
 from ..powsybl.loading import load
 from ..powsybl.tables import End, Tables
 from .documents import mrid
-from .model import Model, Object
+from .model import UNITS, Model, Object
 
 _PARAMETERS = {
     # Boundary nodes become buses, so that what is connected to them keeps its kind and its id.
@@ -25,7 +25,13 @@ _PARAMETERS = {
     "iidm.import.cgmes.ensure-id-alias-unicity": "true",
     "iidm.import.cgmes.import-control-areas": "false",
 }
-_CONVERTER_TAG = re.compile(rb"(?<=:)PowerElectronicsConnection(?=[\s>])")
+# pypowsybl drops converters, some kinds of switch, and any unit or equivalent that lacks a
+# load-flow datum. Only their connections are wanted of it, so it is shown kinds that it keeps.
+_DISGUISES = {
+    b":EnergyConsumer": rf":(?:{'|'.join(UNITS)})(?=[\s>])".encode(),
+    b":SeriesCompensator": rb":EquivalentBranch(?=[\s>]|\.[rx]>)",
+    b":Breaker": rb":(?:DisconnectingCircuitBreaker|Recloser|Fuse|Sectionaliser)(?=[\s>])",
+}
 _TERMINAL_ALIAS = re.compile(r"CGMES\.Terminal([123]?)")
 
 
@@ -34,8 +40,9 @@ def tables_of(model: Model) -> Tables:
     with zipfile.ZipFile(buffer, "w") as archive:
         for number, document in enumerate(model.documents):
             if document.kind not in ("SC", "DY", "GL"):
-                # pypowsybl drops a converter, but tells where a load is connected.
-                content = _CONVERTER_TAG.sub(b"EnergyConsumer", document.content)
+                content = document.content
+                for shown, tags in _DISGUISES.items():
+                    content = re.sub(tags, shown, content)
                 archive.writestr(f"grid_{number}_{document.kind}.xml", content)
     return Tables(load(buffer.getvalue(), ".zip", _PARAMETERS))
 
@@ -48,7 +55,7 @@ class Topology:
         self.grid: Grid = without_units(tables, report)
         self.ends: dict[str, End] = {}
         """For equipment with one terminal, by its id."""
-        for table in "generators", "loads", "busbar_sections", "shunt_compensators":
+        for table in "loads", "busbar_sections", "shunt_compensators":
             self.ends |= {row.id: tables.end(row) for row in tables.rows(table)}
         self._terminals: dict[str, dict[int, Object]] = defaultdict(dict)
         for row in tables.rows("aliases"):
@@ -72,8 +79,8 @@ class Topology:
     def named_buses(self) -> dict[str, Bus]:
         """For each of pypowsybl's buses, the same under the id of its node."""
         model, nodes = self.model, defaultdict(list)
-        for terminal, bus in self.placed_terminals():
-            nodes[bus].append((model.topological_node(terminal), model.node(terminal)))
+        for terminal, id_ in self.placed_terminals():
+            nodes[id_].append((model.topological_node(terminal), model.node(terminal)))
         levels = {r.id: r.voltage_level_id for r in self.tables.rows("bus_breaker_view_buses")}
         taken, named = {bus.id for bus in self.grid.buses}, {}
         # An open switch may split a node; its id goes to the live part with most on it.

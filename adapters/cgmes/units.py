@@ -9,17 +9,9 @@ from eocs_plugin.grid import Element, FaultLevel, Feeder, ImportReport, Machine,
 
 from ..powsybl.tables import size
 from ..powsybl.units import converter
-from .model import Model, Object
+from .model import UNITS, Model, Object
 from .topology import Topology
 
-KINDS = (
-    "ExternalNetworkInjection",
-    "EquivalentInjection",
-    "EnergySource",
-    "SynchronousMachine",
-    "PowerElectronicsConnection",
-    "AsynchronousMachine",
-)
 _UNLIMITED = 9999.0
 _CONVERTER_UNITS = ("WindGeneratingUnit", "SolarGeneratingUnit")
 _DYNAMICS = ("SynchronousMachineTimeConstantReactance", "SynchronousMachineDetailed")
@@ -29,7 +21,7 @@ _POWER_ELECTRONICS = ("PhotoVoltaicUnit", "PowerElectronicsWindUnit", "BatteryUn
 def units(topology: Topology, report: ImportReport) -> Iterator[Element]:
     """All units. An equivalent without an impedance is a feeder of no power, to be left out."""
     model = topology.model
-    for source in model.every(*KINDS):
+    for source in model.every(*UNITS):
         if (end := topology.ends.get(source.id)) is None:
             continue
         in_service = end.connected and source.in_service

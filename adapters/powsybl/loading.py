@@ -39,9 +39,9 @@ def load(content: bytes, suffix: str, parameters: Mapping[str, str] | None = Non
         path = Path(folder, f"grid{suffix}")
         path.write_bytes(content)
         try:
-            return pypowsybl.network.load(path, dict(parameters or {}))
+            return pypowsybl.network.load(path, dict(parameters or {}))  # type: ignore[attr-defined]
         except (pypowsybl.PyPowsyblError, UnicodeDecodeError) as error:
-            told = "; ".join(_tidied([str(error), *reasons], folder))
+            told = "; ".join(_tidied([*reasons, str(error)], folder))
             raise InputError(f"pypowsybl cannot read it: {told}") from None
 
 
