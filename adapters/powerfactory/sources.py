@@ -13,6 +13,7 @@ _KILO = 1e-3
 """From kW or kVA to MW or MVA."""
 _NO_LIMIT_MW = 9999.0
 _STAR_BROUGHT_OUT = 2
+_SINGLE_PHASE = 2
 _UNEARTHED_X0_TO_X = 1e6
 """Stands for no path to earth, which a fault level cannot say otherwise."""
 # Values of iShcModel.
@@ -97,6 +98,8 @@ def static_generator(placed: Placed) -> Renewable | Motor:
     unit, bus = placed.object, placed.buses[0].id
     scale = _KILO if unit.class_name == "ElmPvsys" else 1.0
     sn_mva = (unit.positive("sgn") or 0.0) * scale or None
+    if (unit.number("phtech") or 0) >= _SINGLE_PHASE:
+        placed.warn("a single-phase generator counts as a three-phase one of the same rating")
     model = unit.number("iShcModel")
     if sn_mva and model in (_AS_MACHINE, _DOUBLY_FED):
         motor = Motor(id=placed.id, bus=bus, sn_mva=sn_mva)

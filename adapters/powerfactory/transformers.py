@@ -12,6 +12,8 @@ from .series import percent_of, short_circuit_pu
 
 _CONNECTIONS: dict[str, Connection] = {"Y": "Y", "YN": "YN", "D": "D", "Z": "Z", "ZN": "ZN"}
 _UNEARTHED: dict[Connection | None, Connection] = {"YN": "Y", "ZN": "Z"}
+_UNTOUCHED = (3.0, 0.0)
+"""The uk0 and its real part that a new type starts with, whatever its uk."""
 _ZERO_SEQUENCE_PAIRS = ("hm", "ml", "hl")
 
 
@@ -24,7 +26,7 @@ def two_windings(placed: Placed) -> Transformer:
         windings.append(_earthed(placed, winding, kind.text(f"tr2cn_{s}"), s, f"e0tr_{s}"))
     base_ohm = kind.needed("utrn_h") ** 2 / sn_mva
     ur_percent = kind.number("uktrr") or _resistance_percent(placed, kind, "pcutr", sn_mva)
-    z0_pu = _zero_sequence_pu(placed, kind, "uk0tr", "ur0tr")
+    z0_pu = _zero_sequence_pu(placed, kind, "uk0tr", "ur0tr", "uktr")
     share = kind.number("zx0hl_h")
     _note_simplifications(placed, "i_auto")
     return Transformer(
@@ -53,7 +55,8 @@ def three_windings(placed: Placed) -> Transformer:
         base_ohm = kind.needed("utrn3_h") ** 2 / sn_mva
         ur_percent = _resistance_percent(placed, kind, f"pcut3_{s}", sn_mva)
         z_ohm.append(short_circuit_pu(kind, f"uktr3_{s}", ur_percent) * base_ohm)
-        z0_ohm.append((_zero_sequence_pu(placed, kind, f"uk0{pair}", f"ur0{pair}") or 0) * base_ohm)
+        z0_pu = _zero_sequence_pu(placed, kind, f"uk0{pair}", f"ur0{pair}", f"uktr3_{s}")
+        z0_ohm.append((z0_pu or 0) * base_ohm)
     _note_simplifications(placed, "i_auto_hl")
     return Transformer(
         id=placed.id,
@@ -85,9 +88,10 @@ def _resistance_percent(placed: Placed, kind: Object, losses: str, sn_mva: float
     return percent_of(losses_kw or 0.0, sn_mva)
 
 
-def _zero_sequence_pu(placed: Placed, kind: Object, uk0: str, ur0: str) -> complex | None:
+def _zero_sequence_pu(placed: Placed, kind: Object, uk0: str, ur0: str, uk: str) -> complex | None:
     uk0_percent, ur0_percent = kind.number(uk0) or 0.0, kind.number(ur0) or 0.0
-    if uk0_percent and abs(ur0_percent) <= abs(uk0_percent):
+    untouched = (uk0_percent, ur0_percent) == _UNTOUCHED and kind.number(uk) != uk0_percent
+    if uk0_percent and not untouched and abs(ur0_percent) <= abs(uk0_percent):
         return short_circuit_pu(kind, uk0, ur0_percent)
     if kind.value(uk0) is not None:
         placed.report.leave_out("zero-sequence impedances that are placeholders", placed.id)
