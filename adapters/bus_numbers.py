@@ -14,8 +14,8 @@ class BusNumberIds:
     def __init__(self) -> None:
         self._uses: Counter[str] = Counter()
 
-    def take(self, letter: Literal["L", "T", "G"], *buses: int) -> str:
-        """The next id of a line, transformer or generator on these buses, in file order."""
+    def take(self, letter: Literal["L", "T", "G", "M", "S"], *buses: int) -> str:
+        """The next id of a line, transformer, generator, motor or switch on these buses."""
         stem = letter + "-".join(map(str, buses))
         self._uses[stem] += 1
         return stem if self._uses[stem] == 1 else f"{stem}_{self._uses[stem]}"

@@ -97,7 +97,7 @@ def to_grid(case: Case, assumed_kv: float, report: ImportReport) -> Grid:
         name=case.name,
         buses=tuple(_bus(bus, kv[bus.number]) for bus in case.buses),
         elements=(
-            *(_branch(branch, case.base_mva, kv, ids) for branch in case.branches),
+            *(to_branch(branch, case.base_mva, kv, ids) for branch in case.branches),
             *(_generator(generator, ids, report) for generator in case.generators),
         ),
     )
@@ -128,9 +128,10 @@ def _bus(bus: CaseBus, vn_kv: float) -> Bus:
     )
 
 
-def _branch(
+def to_branch(
     branch: CaseBranch, base_mva: float, kv: Mapping[int, float], ids: BusNumberIds
-) -> Element:
+) -> Line | Transformer:
+    """The branch in ohms, given each bus's nominal voltage."""
     start, end = branch.from_bus, branch.to_bus
     z_ohm = branch.z_pu * kv[start] ** 2 / base_mva
     if branch.is_transformer or kv[start] != kv[end]:
