@@ -12,7 +12,7 @@ from .per_unit import Case, CaseBranch, CaseBus, CaseGenerator, PerUnitFormat, t
 
 MAX_FILE_BYTES = 2**26
 
-_SIGNATURE = re.compile(r"^[ \t]*BUS DATA FOLLOWS", re.MULTILINE | re.IGNORECASE)
+_SIGNATURE = re.compile(r"^[^\S\n]*BUS\sDATA\sFOLLOWS", re.MULTILINE | re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d{1,9}(\.\d{0,20})?|\.\d{1,20})([eE][-+]?0*\d)?", re.ASCII)
 _NAME = slice(5, 17)
 _BASE_MVA = slice(30, 37)
@@ -70,7 +70,7 @@ class Cdf(PerUnitFormat):
         if (file := source.file) is None:
             raise InputError(f"{source}: an IEEE CDF case is a single file")
         try:
-            lines = read_text(file, MAX_FILE_BYTES).split("\n")
+            lines = read_text(file, MAX_FILE_BYTES).replace("\xa0", " ").split("\n")
             return to_grid(_case(file.stem, lines), self.base_kv, report)
         except InputError as error:
             raise error.in_file(file) from None

@@ -4,6 +4,7 @@ import pytest
 
 from eocs_adapters.cdf import Cdf
 from eocs_plugin.errors import InputError
+from eocs_plugin.grid import Source
 from tests.adapters.load_flow_samples import CDF
 from tests.adapters.samples import noted, read
 
@@ -46,3 +47,8 @@ def test_cards_that_stray_from_their_columns(tmp_path):
 def test_refusals(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, text)
+
+
+def test_text_copied_from_a_web_page(tmp_path):
+    assert load(tmp_path, CDF)[0] == load(tmp_path, CDF.replace(" ", "\xa0"))[0]
+    assert Cdf.recognises(Source(paths=(tmp_path / "case.txt",)))
