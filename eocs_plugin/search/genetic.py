@@ -26,13 +26,13 @@ class Genetic(Search):
 
     name = "genetic"
 
-    population: int = Field(40, ge=4, le=10_000)
+    population: int = Field(default=40, ge=4, le=10_000)
     """The outage sets in each generation."""
-    generations: int = Field(25, ge=1, le=100_000)
+    generations: int = Field(default=25, ge=1, le=100_000)
     """How many are bred after the first, which is random."""
-    mutation: float = Field(0.3, gt=0, le=1)
+    mutation: float = Field(default=0.3, gt=0, le=1)
     """The chance that an outage of a new set is replaced by a random one."""
-    seed: int = Field(0, ge=0, lt=2**32)
+    seed: int = Field(default=0, ge=0, lt=2**32)
     """Each relay starts from it anew, so that its answer does not depend on the other relays."""
 
     def run(

@@ -1,0 +1,112 @@
+"""Scores the search `transfer` against `exact`, beside rankings that use no learning.
+
+    python tests/benchmarks/transfer.py case118 [GRID ...]
+
+Prints the tables of docs/transfer.md.
+"""
+
+import argparse
+import random
+from collections import defaultdict
+from itertools import combinations
+
+import numpy as np
+
+from eocs_plugin import Study
+from eocs_plugin.faults.superposition import Superposition
+from eocs_plugin.grid import ImportReport, Line
+from eocs_plugin.learning.transfer import Transfer
+from eocs_plugin.learning.transfer.features import features, first_order
+from eocs_plugin.learning.transfer.model import shipped
+from eocs_plugin.learning.transfer.proposing import propose
+from eocs_plugin.learning.transfer.scene import Scene, Stage
+from eocs_plugin.search.exact import Exact
+from eocs_plugin.search.exact.trials import Trials
+from eocs_plugin.search.problem import OutageBounds, Relay
+
+K = 2
+PROPOSALS = 20
+RELIABILITY_FACTOR = 1.2
+SAME = 1e-6
+COLUMNS = "OC-Acc", "SCC-Acc", "1 %-SCC-Acc", "5 %-SCC-Acc", "PS-Acc", "Worst shortfall"
+
+
+def questions(source, conditions, relays_each, seed):
+    """A third of the machines are renewable, and each condition has 0 to 2 lines out."""
+    whole = Study({"grid": source, "renewables": [{"share": 1 / 3, "seed": seed}]}).grid
+    rng, ids = random.Random(seed), [line.id for line in whole.working(Line)]
+    for _ in range(conditions):
+        grid = whole.without(rng.sample(ids, rng.randint(0, 2)))
+        lines = list(grid.working(Line))
+        relays = [Relay(ln.id, *ends) for ln in lines for ends in (ln.buses, ln.buses[::-1])]
+        yield (
+            Superposition().network(grid, ImportReport()),
+            rng.sample(relays, min(relays_each, len(relays))),
+            OutageBounds(K, tuple((line.id,) for line in lines)),
+        )
+
+
+def added_up(scene, scores):
+    """The sets whose members' scores have the highest sum: no interaction is looked at."""
+    best = np.argsort(-scores, kind="stable")[: PROPOSALS + K]
+    sets = [list(each) for size in range(1, K + 1) for each in combinations(best, size)]
+    sets.sort(key=lambda each: -scores[each].sum())
+    return [scene.candidates[each].tolist() for each in sets[:PROPOSALS]]
+
+
+RANKINGS = {
+    "first-order effect, with estimates": lambda s: propose(s, first_order(s), PROPOSALS),
+    "network, added up": lambda s: added_up(s, shipped().scores(features(s))),
+    "first-order effect, added up": lambda s: added_up(s, first_order(s)),
+}
+
+
+def answers(network, relays, bounds):
+    found = {
+        "exact": Exact(threads=1).run(network, relays, bounds),
+        "`transfer`": Transfer(proposals=PROPOSALS).run(network, relays, bounds),
+    }
+    stage, trials = Stage(network, bounds), Trials(network, bounds)
+    scenes = {relay: Scene.of(stage, relay) for relay in relays}
+    for name, ranking in RANKINGS.items():
+        found[name] = [
+            trials.best(relay, ranking(scene) if scene else [], "predicted")
+            for relay, scene in scenes.items()
+        ]
+    return found
+
+
+def figures(found, exact):
+    """Relays with no current have nothing to get wrong, and are not counted."""
+    pairs = [(f, e) for f, e in zip(found, exact, strict=True) if e.i_max_ka > 1e-9]
+    ratio = np.array([f.i_max_ka / e.i_max_ka for f, e in pairs])
+    hits = [
+        [f.outages == e.outages for f, e in pairs],
+        *(abs(ratio - 1) <= error for error in (SAME, 0.01, 0.05)),
+        RELIABILITY_FACTOR * ratio > 1,
+    ]
+    return len(pairs), [*map(np.mean, hits), 1 - ratio.min()]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("grids", nargs="+")
+    parser.add_argument("--conditions", type=int, default=20)
+    parser.add_argument("--relays", type=int, default=100, help="in each condition")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    for source in options.grids:
+        found = defaultdict(list)
+        for question in questions(source, options.conditions, options.relays, options.seed):
+            for name, extremes in answers(*question).items():
+                found[name] += extremes
+        exact = found.pop("exact")
+        print(f"\n{source}: {figures(exact, exact)[0]} relays with a current\n")
+        print("| Ranking |", " | ".join(COLUMNS), "|\n" + "|---" * (len(COLUMNS) + 1) + "|")
+        for name, extremes in found.items():
+            cells = (f"{100 * share:.2f}" for share in figures(extremes, exact)[1])
+            print(f"| {name} |", " | ".join(cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
