@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from eocs_plugin.export.exporter import Exporter
     from eocs_plugin.faults.method import FaultMethod, RenewableModel
     from eocs_plugin.grid import GridFormat
+    from eocs_plugin.learning.options import Architecture, Labeller
     from eocs_plugin.search.problem import Search
     from eocs_plugin.settings.rule import SettingRule
 
@@ -44,6 +45,18 @@ def eocs_fault_methods() -> Iterable[type[FaultMethod]]:
 @hookspec
 def eocs_searches() -> Iterable[type[Search]]:
     """Ways to find the extreme outages, chosen by ``search.method``."""
+    return ()
+
+
+@hookspec
+def eocs_labellers() -> Iterable[type[Labeller]]:
+    """Sources of right answers to train on, chosen by ``learning.labels.method``."""
+    return ()
+
+
+@hookspec
+def eocs_networks() -> Iterable[type[Architecture]]:
+    """Neural networks, chosen by ``learning.network.kind`` or named in ``learning.compare``."""
     return ()
 
 

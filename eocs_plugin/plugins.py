@@ -15,6 +15,7 @@ from eocs_plugin.errors import InputError, did_you_mean
 from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.faults.method import FaultMethod, RenewableModel
 from eocs_plugin.grid import GridFormat
+from eocs_plugin.learning.options import Architecture, Labeller
 from eocs_plugin.search.problem import Search
 from eocs_plugin.settings.rule import SettingRule
 
@@ -27,6 +28,8 @@ _KINDS: dict[str, tuple[type[Component], str]] = {
     "eocs_renewable_models": (RenewableModel, "renewable model"),
     "eocs_fault_methods": (FaultMethod, "fault method"),
     "eocs_searches": (Search, "search"),
+    "eocs_labellers": (Labeller, "labeller"),
+    "eocs_networks": (Architecture, "network"),
     "eocs_setting_rules": (SettingRule, "setting rule"),
     "eocs_exporters": (Exporter, "exporter"),
 }

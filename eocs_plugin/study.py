@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from eocs_plugin import wording
+from eocs_plugin import learning_steps, wording
 from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.errors import InputError, Problem, did_you_mean
 from eocs_plugin.export.csv import SETTINGS_FILE, Csv
@@ -26,9 +26,10 @@ from eocs_plugin.files import check_writable
 from eocs_plugin.grid import Grid, ImportReport
 from eocs_plugin.grid.report import Note
 from eocs_plugin.inspection import Inspection, element_counts, note_table
+from eocs_plugin.learning_steps import Folder
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario import Scenario, load, prepare
-from eocs_plugin.search.problem import Extreme
+from eocs_plugin.search.problem import Extreme, Search
 from eocs_plugin.search.running import find_extremes
 from eocs_plugin.settings.table import settings_table
 
@@ -91,6 +92,7 @@ class Study:
         """Search and set every relay, and write the result if `out` names a folder.
 
         A search that would take more than a day is refused unless `allow_long` is set.
+        A scenario with a ``learning`` section labels, trains and tests first.
         """
         if out is not None:
             spare_inputs(Path(out), [SETTINGS_FILE, RECORD_FILE], self._inputs)
@@ -99,8 +101,11 @@ class Study:
         network, report = self._network()
         self._announce(network, allow_long)
         built_s = time.perf_counter()
-        extremes = self._search(network, report, progress)
-        timings_s = {"network": built_s - started_s, "search": time.perf_counter() - built_s}
+        with learning_steps.learnt(self._scenario, self._setup, out, progress) as (search, metrics):
+            learnt_s = time.perf_counter()
+            extremes = self._search(search, network, report, progress)
+        timings_s = {"network": built_s - started_s, "search": time.perf_counter() - learnt_s}
+        timings_s |= {"learning": learnt_s - built_s} if metrics else {}
         result = Result(
             name=self.name,
             settings=settings_table(self.grid, extremes, self._scenario.rules),
@@ -110,9 +115,28 @@ class Study:
             record=self._record(extremes, report, {"read": self._read_s, **timings_s}),
             exporters=self._scenario.exports,
         )
+        if metrics:
+            result = learning_steps.with_metrics(result, metrics)
         if out is not None:
             result.write(out)
         return result
+
+    def label(self, out: Folder = None, *, progress: Progress = no_progress) -> pd.DataFrame:
+        """The labelled samples. They are kept in `out`, and what it holds is not made again."""
+        with learning_steps.workflow(self._scenario, self._setup, out, progress) as steps:
+            return steps.label_table()
+
+    def train(self, out: Folder = None, *, progress: Progress = no_progress) -> dict[str, Any]:
+        """Train the scenario's network into `out`, and give its metrics."""
+        with learning_steps.workflow(self._scenario, self._setup, out, progress) as steps:
+            return steps.train()
+
+    def compare(
+        self, out: Folder = None, *, samples: int | None = None, progress: Progress = no_progress
+    ) -> pd.DataFrame:
+        """The accuracy and speed of each method, on at most `samples` samples of each test."""
+        with learning_steps.workflow(self._scenario, self._setup, out, progress) as steps:
+            return learning_steps.compare(steps, samples)
 
     def faults(
         self,
@@ -185,12 +209,12 @@ class Study:
             raise InputError(Problem(f"{size}; {advice}", self._scenario.file))
         _log.warning("%s", size)
 
-    def _search(self, network: Network, report: ImportReport, progress: Progress) -> list[Extreme]:
+    def _search(
+        self, search: Search, network: Network, report: ImportReport, progress: Progress
+    ) -> list[Extreme]:
         setup = self._setup
         progress("Searching", 0, len(setup.relays))  # a search may be slow to its first report
-        extremes = find_extremes(
-            self._scenario.search, network, setup.relays, setup.bounds, progress
-        )
+        extremes = find_extremes(search, network, setup.relays, setup.bounds, progress)
         if unsettled := [extreme.relay.id for extreme in extremes if not extreme.settled]:
             text = "the renewables did not settle, so these relays are set on a safe upper bound"
             report.warn(text, *unsettled)

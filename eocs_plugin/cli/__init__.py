@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from eocs_plugin.cli import authoring, console, faults, inspect, run
+from eocs_plugin.cli import authoring, console, faults, inspect, learning, run, transfer
 from eocs_plugin.errors import InputError
 
 EXIT_BAD_INPUT = 2
@@ -23,6 +23,10 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(faults.faults)
 app.command()(inspect.inspect)
+app.command()(learning.label)
+app.command()(learning.train)
+app.command()(learning.compare)
+app.command()(transfer.train_transfer)
 app.command()(authoring.init)
 app.command()(authoring.plugins)
 app.command()(authoring.schema)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eocs_plugin import wording
-from eocs_plugin.cli import console
+from eocs_plugin.cli import console, learning
 from eocs_plugin.cli.arguments import StudyArgument
 
 if TYPE_CHECKING:
@@ -43,6 +43,9 @@ def run(
     with console.progress_bar() as progress:
         result = loaded.run(folder, allow_long=allow_long, progress=progress)
     console.show(_overview(result.settings))
+    if metrics := result.record.get("learning"):
+        console.say("")
+        learning.show_metrics(metrics)
     console.say("", *_summary(result), f"Written to {folder}")
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -59,8 +60,10 @@ class Checker(Findings):
         """Validated options. The keys `beside` share their mapping, and are someone else's."""
         own = keys_of(model)
         given = {name: v for name, v in values.items() if name in own or name not in beside}
+        # For options that name a file, or another plugin's component.
+        context = {"folder": lambda name: self._folder((*key, name)), "named": self.plugins.named}
         try:
-            options = model.model_validate(given)
+            options = model.model_validate(given, context=context)
         except ValidationError as error:
             for inner, cause in _causes(error, model, given, beside).items():
                 self.add((*key, *inner), cause)
@@ -121,6 +124,11 @@ class Checker(Findings):
         """To append where something is missing that a broken plugin may have offered."""
         failures = self.plugins.failures.items()
         return "".join(f" (plugin '{name}' failed to load: {why})" for name, why in failures)
+
+    def _folder(self, key: Key) -> Path:
+        """Where a relative path at this key starts."""
+        file = self.places.file
+        return file.parent if file and not self.places.is_overridden(key) else Path()
 
 
 def keys_of(model: type[BaseModel]) -> list[str]:

@@ -13,7 +13,7 @@ from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.faults.method import RenewableModel
 from eocs_plugin.grid import Source
 from eocs_plugin.plugins import Plugins
-from eocs_plugin.scenario import sections, sources
+from eocs_plugin.scenario import learning, sections, sources
 from eocs_plugin.scenario.checking import Checker
 from eocs_plugin.scenario.document import read_document
 from eocs_plugin.scenario.places import Key, Places
@@ -113,6 +113,7 @@ def _scenario(checker: Checker, data: dict[str, Any]) -> Scenario:
     renewables = [checker.choose(key, sections.RENEWABLES, entry) for key, entry in entries]
     solver = checker.choose(("solver",), sections.SOLVER, data.get("solver"))
     search = checker.choose(("search",), sections.SEARCH, data.get("search"))
+    learnt = learning.read(checker, data.get("learning"), search[0] if search else None)
     rules = _rules(checker, data.get("settings"))
     exports = _exports(checker, data.get("export", sections.DEFAULT_EXPORT))
     checker.raise_any()
@@ -132,6 +133,7 @@ def _scenario(checker: Checker, data: dict[str, Any]) -> Scenario:
         solver=_valid(solver)[0],
         search=_valid(search)[0],
         limits=_valid(search)[1],
+        learning=_valid(learnt),
         rules=tuple(map(_valid, rules)),
         exports=exports,
         places=checker.places,

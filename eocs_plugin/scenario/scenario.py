@@ -8,7 +8,8 @@ from typing import Any
 from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.faults.method import FaultMethod, RenewableModel
 from eocs_plugin.grid import GridFormat, Source
-from eocs_plugin.scenario import sections
+from eocs_plugin.learning.options import Learning
+from eocs_plugin.scenario import learning, sections
 from eocs_plugin.scenario.places import Places
 from eocs_plugin.scenario.sections import dump
 from eocs_plugin.search.problem import Search
@@ -33,6 +34,7 @@ class Scenario:
     solver: FaultMethod
     search: Search
     limits: sections.Limits
+    learning: Learning
     rules: tuple[SettingRule, ...]
     """Stage I, then the others in the scenario's order."""
     exports: tuple[Exporter, ...]
@@ -60,6 +62,7 @@ class Scenario:
             "relays": None if self.relays is None else list(self.relays),
             "solver": sections.SOLVER.dump(self.solver),
             "search": sections.SEARCH.dump(self.search, self.limits),
+            "learning": learning.resolved(self.learning) if self.learning.declared else None,
             "settings": dump(first) | {rule.name: dump(rule) for rule in others},
             "export": [sections.EXPORT.dump(exporter) for exporter in self.exports],
         }

@@ -4,7 +4,7 @@ from typing import Any
 
 from eocs_plugin.component import Options
 from eocs_plugin.plugins import Plugins
-from eocs_plugin.scenario import sections
+from eocs_plugin.scenario import learning, sections
 from eocs_plugin.scenario.sections import C, Choice, S
 from eocs_plugin.settings.rule import SettingRule
 
@@ -28,6 +28,7 @@ def json_schema(plugins: Plugins) -> dict[str, Any]:
         "renewables": _one_or_more(parts.choice(sections.RENEWABLES)),
         "solver": parts.choice(sections.SOLVER, by_name=True),
         "search": parts.choice(sections.SEARCH, by_name=True),
+        "learning": _mapping(parts.learning(), learning.Section.__doc__),
         "settings": _mapping(parts.rules(), "The protection rules and their coefficients."),
         "export": _one_or_more(parts.choice(sections.EXPORT, by_name=True)),
     }
@@ -71,6 +72,12 @@ class _Parts:
             form["properties"] = {"path": _PATH} | form["properties"]
             form["required"] = ["path", *form["required"][1:]]
         return forms
+
+    def learning(self) -> Schema:
+        return self.keys(learning.Section) | {
+            "labels": self.choice(learning.LABELS, by_name=True),
+            "network": self.choice(learning.NETWORK, by_name=True),
+        }
 
     def rules(self) -> Schema:
         keys: Schema = {}

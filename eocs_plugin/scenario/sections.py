@@ -200,5 +200,14 @@ SOLVER = Choice("method", FaultMethod, "fault method", "superposition", Options)
 SEARCH = Choice("method", Search, "search", "exact", Limits)
 EXPORT = Choice("format", Exporter, "export format", None, Options)
 
-PLUGGED_KEYS = ("grid", "assume", "renewables", "solver", "search", "settings", "export")
+PLUGGED_KEYS = (
+    "grid",
+    "assume",
+    "renewables",
+    "solver",
+    "search",
+    "learning",
+    "settings",
+    "export",
+)
 """The top-level keys beside those of `Basics`."""

@@ -1,0 +1,98 @@
+"""Samples with their right answers, and labels.npz, which holds them."""
+
+import hashlib
+import io
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eocs_plugin.files import read_bytes, write_files
+from eocs_plugin.learning import storage
+from eocs_plugin.learning.sampling import SPLITS, Sample
+from eocs_plugin.learning.task import Outages, digest
+
+LABELS_FILE = "labels.npz"
+
+Rows = NDArray[np.intp]
+
+_COLUMNS = ("split", "condition", "relay", "outages", "i_max_ka")
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """One row for each sample. Outage sets are candidates' positions, padded with -1."""
+
+    header: Mapping[str, Any]
+    """The task's identity, the labeller and the sampling."""
+    split: NDArray[np.int32]
+    condition: NDArray[np.int32]
+    relay: NDArray[np.int32]
+    outages: NDArray[np.int32]
+    i_max_ka: NDArray[np.float64]
+    """NaN until the sample is labelled."""
+
+    @classmethod
+    def blank(cls, header: Mapping[str, Any], samples: Mapping[str, Sequence[Sample]]) -> Self:
+        """These samples, none of them labelled yet."""
+        rows = [sample for split in SPLITS for sample in samples[split]]
+        task = header["task"]
+        return cls(
+            header,
+            np.repeat(np.arange(len(SPLITS), dtype=np.int32), [len(samples[s]) for s in SPLITS]),
+            padded([condition for condition, _ in rows], header["sampling"]["most_out"]),
+            np.array([relay for _, relay in rows], np.int32),
+            np.full((len(rows), min(task["k"], len(task["candidates"]))), -1, np.int32),
+            np.full(len(rows), np.nan),
+        )
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        with (
+            storage.reading(path),
+            np.load(io.BytesIO(read_bytes(path)), allow_pickle=False) as arrays,
+        ):
+            header = storage.parse("labels", arrays["header"].tobytes(), path)
+            columns = [arrays[name] for name in _COLUMNS]
+            if len({len(column) for column in columns}) > 1:
+                raise ValueError("its columns differ in length")
+            return cls({key: header[key] for key in ("task", "labeller", "sampling")}, *columns)
+
+    def write(self, path: Path) -> None:
+        header = np.frombuffer(storage.document("labels", self.header), np.uint8)
+        content = io.BytesIO()
+        np.savez_compressed(content, header=header, **{n: getattr(self, n) for n in _COLUMNS})
+        write_files(path.parent, {path.name: content.getvalue()})
+
+    def rows(self, split: str) -> Rows:
+        """In the order drawn, so the first few are a random sample too."""
+        return np.flatnonzero(self.split == SPLITS.index(split))
+
+    def by_condition(self, rows: Iterable[int]) -> dict[Outages, list[int]]:
+        groups = defaultdict(list)
+        for row in rows:
+            groups[self.samples[row][0]].append(int(row))
+        return dict(groups)
+
+    @cached_property
+    def samples(self) -> list[Sample]:
+        return list(zip(map(unpadded, self.condition.tolist()), self.relay.tolist(), strict=True))
+
+    def sha256(self) -> str:
+        """Tells whether a model was trained on these labels."""
+        columns = (getattr(self, name).tobytes() for name in _COLUMNS if name != "i_max_ka")
+        return hashlib.sha256(digest(self.header).encode() + b"".join(columns)).hexdigest()
+
+
+def padded(sets: Sequence[Outages], width: int) -> NDArray[np.int32]:
+    rows = [outages + (-1,) * (width - len(outages)) for outages in sets]
+    return np.array(rows, np.int32).reshape(len(sets), width)
+
+
+def unpadded(row: Iterable[int]) -> Outages:
+    return tuple(int(number) for number in row if number >= 0)

@@ -1,0 +1,96 @@
+"""The built-in networks as torch modules."""
+
+import warnings
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+
+from eocs_plugin.learning.architectures import Layer
+from eocs_plugin.learning.batches import Batch
+from eocs_plugin.learning.options import Shape
+
+with warnings.catch_warnings():
+    # It uses parts of torch that are deprecated, which our users can do nothing about.
+    warnings.simplefilter("ignore")
+    from torch_geometric.nn import DenseGATConv, DenseGCNConv, DenseSAGEConv
+
+_MATRICES = 4
+_CHANNELS = 4
+"""Of an image convolution, for each matrix."""
+# The features are dense matrices over the buses anyway, and products are faster than scattering.
+_GRAPH_LAYERS = {"sage": DenseSAGEConv, "gcn": DenseGCNConv, "gat": DenseGATConv}
+
+
+class GraphStack(nn.Module):
+    """Graph layers. A bus's input is its row of each matrix."""
+
+    def __init__(self, layer: Layer, sizes: Sequence[int]) -> None:
+        super().__init__()
+        self.layers = nn.ModuleList(_GRAPH_LAYERS[layer](*pair) for pair in pairwise(sizes))
+
+    def forward(self, matrices: Tensor, adjacency: Tensor) -> Tensor:
+        features = matrices.transpose(1, 2).flatten(2)
+        for layer in self.layers:
+            features = layer(features, adjacency).relu()
+        return features
+
+
+class ImageStack(nn.Module):
+    """3 x 3 convolutions over the matrices as pictures. Each row is then mapped to features."""
+
+    def __init__(self, matrices: int, buses: int, layers: int, width: int) -> None:
+        super().__init__()
+        channels = [matrices, *[_CHANNELS * matrices] * layers]
+        self.layers = nn.ModuleList(nn.Conv2d(*pair, 3, padding=1) for pair in pairwise(channels))
+        self.rows = nn.Linear(channels[-1] * buses, width)
+
+    def forward(self, matrices: Tensor, adjacency: Tensor) -> Tensor:
+        for layer in self.layers:
+            matrices = layer(matrices).relu()
+        return torch.relu(self.rows(matrices.transpose(1, 2).flatten(2)))
+
+
+class Stacked(nn.Module):
+    """The feature stacks, and the decision network behind them.
+
+    The relay enters behind the stacks, so one pass through them serves all relays of a condition.
+    """
+
+    def __init__(
+        self,
+        shape: Shape,
+        layer: Layer,
+        parallel: bool,
+        layers: int,
+        width: int,
+        hidden: Sequence[int],
+    ) -> None:
+        super().__init__()
+        each = 1 if parallel else _MATRICES
+        self.stacks = nn.ModuleList(
+            ImageStack(each, shape.buses, layers, each * width)
+            if layer == "cnn"
+            else GraphStack(layer, [each * shape.buses, *[each * width] * layers])
+            for _ in range(_MATRICES // each)
+        )
+        self.whole = nn.Linear(_MATRICES * width * shape.buses, hidden[0])
+        self.ends = nn.Linear(_MATRICES * width * 2, hidden[0])
+        self.gate = nn.Embedding(shape.relays, hidden[0])
+        self.shift = nn.Embedding(shape.relays, hidden[0])
+        sizes = [*hidden, shape.candidates]
+        self.decision = nn.ModuleList(nn.Linear(*pair) for pair in pairwise(sizes))
+        # Few candidates are right, and starting there saves the first epochs.
+        nn.init.constant_(self.get_parameter(f"decision.{len(hidden) - 1}.bias"), -3.0)
+
+    def forward(self, batch: Batch) -> Tensor:
+        parts = zip(self.stacks, batch.matrices.chunk(len(self.stacks), 1), strict=True)
+        features = torch.cat([stack(part, batch.adjacency) for stack, part in parts], 2)
+        whole = self.whole(features.flatten(1)).index_select(0, batch.condition)
+        rows = batch.condition[:, None] * features.shape[1] + batch.ends
+        ends = features.flatten(0, 1).index_select(0, rows.flatten()).view(len(rows), -1)
+        state: Tensor = whole * self.gate(batch.relay) + self.shift(batch.relay) + self.ends(ends)
+        for linear in self.decision:
+            state = linear(state.relu())
+        return state

@@ -1,0 +1,101 @@
+"""The scenario's ``learning`` section, and the interfaces of labellers and networks."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from pydantic import Field, PositiveInt
+
+from eocs_plugin.component import Component, Options
+from eocs_plugin.search.problem import Extreme, OutageBounds, Relay, Search
+
+if TYPE_CHECKING:
+    from torch.nn import Module
+
+    from eocs_plugin.faults.network import Network
+    from eocs_plugin.learning.learned import Learned
+
+MOST_SAMPLES = 5_000_000
+INTACT = "intact"
+"""The baseline among the methods compared: always the answer for the intact grid."""
+
+
+class Labeller(Component):
+    """A source of right answers. It must be picklable, and always answer alike."""
+
+    @abstractmethod
+    def label(
+        self, network: Network, relays: Sequence[Relay], bounds: OutageBounds
+    ) -> list[Extreme]:
+        """One answer for each relay, in their order, in the initial condition of `network`."""
+
+
+class Shape(NamedTuple):
+    """The sizes that tie a network to its grid."""
+
+    buses: int
+    relays: int
+    candidates: int
+
+
+class Architecture(Component):
+    """A kind of neural network."""
+
+    @abstractmethod
+    def build(self, shape: Shape) -> Module:
+        """An untrained module. It is called with a `Batch`, and gives a logit for each of the
+        batch's queries (rows) and each candidate (columns).
+        """
+
+
+class Sampling(Options):
+    """How many samples are drawn. A sample is an initial condition and a relay."""
+
+    train: int = Field(default=10_000, ge=20, le=MOST_SAMPLES)
+    """For training. A twentieth of them, and at most 5,000, is kept back for validation."""
+    test: int = Field(default=2_000, ge=1, le=MOST_SAMPLES)
+    """For the test."""
+    unseen: int = Field(default=1_000, ge=0, le=MOST_SAMPLES)
+    """For a second test, on initial conditions that training never sees."""
+    most_out: int = Field(default=2, ge=1, le=10)
+    """The most outages in an initial condition."""
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    """The same seed draws the same samples."""
+
+
+class Training(Options):
+    """How the network is fitted."""
+
+    epochs: int = Field(default=60, ge=1, le=100_000)
+    """The most passes through the training set."""
+    batch_size: PositiveInt = 128
+    """Samples for each step."""
+    learning_rate: float = Field(default=0.003, gt=0, le=1)
+    """The peak of the one-cycle schedule."""
+    weight_decay: float = Field(default=0.05, ge=0, le=1)
+    """Of AdamW."""
+    patience: PositiveInt = 30
+    """Training stops after this many epochs without a better validation score."""
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    """Decides the first weights and the order of the samples."""
+    threads: int = Field(default=1, ge=1, le=1024)
+    """For torch. Another number rounds differently, and so gives slightly other weights."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Learning:
+    """What a scenario's ``learning`` section declares."""
+
+    declared: bool
+    """False for the defaults of a scenario without the section. A run then learns nothing."""
+    labeller: Labeller
+    sampling: Sampling
+    network: Architecture
+    training: Training
+    checked: Learned
+    """The search that is tested beside the raw answers."""
+    compared: tuple[Architecture | Search | str, ...]
+    """What ``compare`` sets side by side. The only text is `INTACT`."""

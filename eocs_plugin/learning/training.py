@@ -1,0 +1,187 @@
+"""Fits a network to labels, and goes on where an earlier attempt stopped."""
+
+import math
+from collections.abc import Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+import torch
+from safetensors.torch import load, save
+from torch import Tensor, nn
+
+from eocs_plugin.component import Progress
+from eocs_plugin.errors import InputError, Problem
+from eocs_plugin.files import read_bytes, write_files
+from eocs_plugin.learning import backend, storage
+from eocs_plugin.learning.batches import decide
+from eocs_plugin.learning.curves import CURVES_FILE, curves
+from eocs_plugin.learning.examples import Examples, Lesson
+from eocs_plugin.learning.labels import Labels
+from eocs_plugin.learning.model import CARD_FILE, Model, joined, read_card, section, shape_of
+from eocs_plugin.learning.options import Architecture, Training
+from eocs_plugin.learning.sampling import SPLITS
+from eocs_plugin.learning.task import Task
+
+CHECKPOINT_FILE = "checkpoint.safetensors"
+
+_WARM_UP = 0.15
+"""The share of the steps in which the learning rate rises."""
+_VALIDATION_BATCH = 64
+
+
+def train(
+    task: Task,
+    labels: Labels,
+    architecture: Architecture,
+    options: Training,
+    folder: Path,
+    progress: Progress,
+) -> Model:
+    """The model in `folder`, after whatever training it still needs."""
+    plan = _plan(task, labels, architecture, options)
+    if (stored := _stored_plan(folder)) and any(stored.get(key) != plan[key] for key in plan):
+        storage.set_aside(folder, "was trained on other labels or with other options")
+    if not (folder / CARD_FILE).exists():
+        with backend.running(options.threads, options.seed):
+            trainer = _Trainer(Examples(task, labels), labels, architecture, options, plan)
+            model = trainer.fit(folder, progress)
+        files = {CURVES_FILE: curves(architecture.name, model.card["history"]), **model.files()}
+        write_files(folder, files, remove=[folder / CHECKPOINT_FILE])
+    return Model.read(folder, {architecture.name: type(architecture)})
+
+
+def _plan(
+    task: Task, labels: Labels, architecture: Architecture, options: Training
+) -> dict[str, Any]:
+    """All that decides the weights."""
+    counts = {split: len(labels.rows(split)) for split in SPLITS}
+    return {
+        "network": {"kind": architecture.name} | architecture.model_dump(mode="json"),
+        "training": options.model_dump(mode="json", exclude={"threads"}),
+        "labels": labels.header["sampling"] | counts | {"sha256": labels.sha256()},
+        "task": task.identity,
+    }
+
+
+def _stored_plan(folder: Path) -> dict[str, Any] | None:
+    if (folder / CARD_FILE).exists():
+        return read_card(folder)
+    if (folder / CHECKPOINT_FILE).exists():
+        return _read_checkpoint(folder / CHECKPOINT_FILE)[0]
+    return None
+
+
+def _read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    with storage.reading(path):
+        tensors = load(read_bytes(path))
+        return storage.parse("checkpoint", tensors["card"].numpy().tobytes(), path), tensors
+
+
+class _Trainer:
+    def __init__(
+        self,
+        examples: Examples,
+        labels: Labels,
+        architecture: Architecture,
+        options: Training,
+        plan: Mapping[str, Any],
+    ) -> None:
+        self._examples, self._options, self._plan = examples, options, plan
+        self._title = f"Training {architecture.name}"
+        self._train = torch.from_numpy(labels.rows("train"))
+        self._validation = torch.from_numpy(labels.rows("validation"))
+        self._module = architecture.build(shape_of(plan["task"], examples.encoder))
+        self._best = deepcopy(self._module)
+        self._history: list[dict[str, float]] = []
+        self._optimiser = torch.optim.AdamW(
+            self._module.parameters(),
+            betas=(0.9, 0.99),
+            weight_decay=options.weight_decay,
+            fused=True,
+        )
+
+    def fit(self, folder: Path, progress: Progress) -> Model:
+        if (folder / CHECKPOINT_FILE).exists():
+            self._restore(folder / CHECKPOINT_FILE)
+        options, history = self._options, self._history
+        while len(history) < options.epochs and len(history) - self._kept() < options.patience:
+            history.append(self._epoch(progress) | self._validate())
+            if not all(map(math.isfinite, history[-1].values())):
+                cause = "the training diverged; lower the learning rate"
+                raise InputError(Problem(cause, place="learning.training.learning_rate"))
+            if self._kept() == len(history):
+                self._best.load_state_dict(self._module.state_dict())
+            write_files(folder, {CHECKPOINT_FILE: self._checkpoint()})
+        card = {**self._plan, "kept_epoch": self._kept(), "history": history}
+        return Model(folder, card, self._examples.encoder, self._best)
+
+    def _kept(self) -> int:
+        """The last epoch with the best validation score, counted from 1."""
+        scores = [(past["validation_oc_acc"], n) for n, past in enumerate(self._history, 1)]
+        return max(scores, default=(0, 0))[1]
+
+    def _epoch(self, progress: Progress) -> dict[str, float]:
+        options, epoch = self._options, len(self._history)
+        # Each epoch has its own seed, so a resumed training gives the same weights.
+        torch.manual_seed(options.seed * 1_000_003 + epoch + 1)
+        batches = self._examples.shuffled(self._train, options.batch_size)
+        steps, totals = options.epochs * len(batches), torch.zeros(2)
+        self._module.train()
+        for step, rows in enumerate(batches, epoch * len(batches)):
+            progress(self._title, step, steps)
+            rate = options.learning_rate * _one_cycle((step + 0.5) / steps)
+            self._optimiser.param_groups[0]["lr"] = rate
+            loss, hits = self._attempt(self._examples.lesson(rows))
+            self._optimiser.zero_grad()
+            torch.autograd.backward(loss / options.batch_size)
+            self._optimiser.step()
+            totals += torch.stack([loss.detach(), hits])
+        mean_loss, accuracy = (totals / len(self._train)).tolist()
+        return {"train_loss": mean_loss, "train_oc_acc": accuracy}
+
+    def _validate(self) -> dict[str, float]:
+        self._module.eval()
+        totals = torch.zeros(2)
+        with torch.no_grad():
+            for rows in self._examples.ordered(self._validation, _VALIDATION_BATCH):
+                totals += torch.stack(self._attempt(self._examples.lesson(rows)))
+        mean_loss, accuracy = (totals / len(self._validation)).tolist()
+        return {"validation_loss": mean_loss, "validation_oc_acc": accuracy}
+
+    def _attempt(self, lesson: Lesson) -> tuple[Tensor, Tensor]:
+        """The summed loss, and the number of right answers."""
+        logits = self._module(lesson.batch)
+        loss = nn.functional.binary_cross_entropy_with_logits(
+            logits, lesson.target.float(), lesson.allowed.float(), reduction="sum"
+        )
+        allowed = logits.detach().masked_fill(~lesson.allowed, -math.inf)
+        hits = (decide(allowed, self._plan["task"]["k"]) == lesson.target).all(1)
+        return loss, hits.sum()
+
+    def _checkpoint(self) -> bytes:
+        state = self._optimiser.state_dict()["state"]
+        tensors = joined(
+            module=self._module.state_dict(),
+            best=self._best.state_dict(),
+            optimiser=joined(**{str(number): moments for number, moments in state.items()}),
+        )
+        card = storage.document("checkpoint", {**self._plan, "history": self._history})
+        return save(tensors | {"card": torch.frombuffer(bytearray(card), dtype=torch.uint8)})
+
+    def _restore(self, path: Path) -> None:
+        card, tensors = _read_checkpoint(path)
+        with storage.reading(path):
+            self._module.load_state_dict(section(tensors, "module"))
+            self._best.load_state_dict(section(tensors, "best"))
+            numbers = range(len(list(self._module.parameters())))
+            state = {n: moments for n in numbers if (moments := section(tensors, f"optimiser.{n}"))}
+            self._optimiser.load_state_dict(self._optimiser.state_dict() | {"state": state})
+            self._history = list(card["history"])
+
+
+def _one_cycle(done: float) -> float:
+    """The learning rate over its peak, when this share of the steps is done."""
+    if done < _WARM_UP:
+        return done / _WARM_UP
+    return (1 + math.cos(math.pi * (done - _WARM_UP) / (1 - _WARM_UP))) / 2

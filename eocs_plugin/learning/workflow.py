@@ -1,0 +1,165 @@
+"""The steps of learning, on one folder. Each makes only what the folder lacks."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from eocs_plugin.component import Progress
+from eocs_plugin.errors import InputError, Problem
+from eocs_plugin.files import check_writable, write_files
+from eocs_plugin.learning import backend, evaluation, storage
+from eocs_plugin.learning.labelling import label
+from eocs_plugin.learning.labels import LABELS_FILE, Labels, unpadded
+from eocs_plugin.learning.learned import Learned
+from eocs_plugin.learning.metrics import Verdict, accuracies
+from eocs_plugin.learning.options import INTACT, Architecture, Learning
+from eocs_plugin.learning.sampling import SPLITS
+from eocs_plugin.learning.task import Task
+from eocs_plugin.search.problem import Search
+
+if TYPE_CHECKING:
+    from eocs_plugin.learning.model import Model
+
+METRICS_FILE = "metrics.json"
+COMPARISON_FILE = "comparison.csv"
+MOST_BUSES = 1_000
+"""The inputs grow with the square of this."""
+
+_TESTS = ("test", "unseen")
+_TIMED = 50
+_SLOW_S = 40
+"""A search gets no more samples than it expects to answer in this time, but at least three."""
+
+
+@dataclass(frozen=True, eq=False)
+class Workflow:
+    task: Task
+    learning: Learning
+    reliability_factor: float
+    folder: Path
+    progress: Progress
+
+    def __post_init__(self) -> None:
+        backend.require()
+        if (buses := self.task.network().bus_nodes) > MOST_BUSES:
+            cause = f"the grid has {buses:,} buses, and these networks take at most {MOST_BUSES:,}"
+            raise InputError(Problem(f"{cause}; use the search exact", place="learning"))
+        check_writable(self.folder, [LABELS_FILE, METRICS_FILE, COMPARISON_FILE])
+
+    @cached_property
+    def labels(self) -> Labels:
+        labeller, sampling = self.learning.labeller, self.learning.sampling
+        return label(self.task, labeller, sampling, self.folder / LABELS_FILE, self.progress)
+
+    def label_table(self) -> pd.DataFrame:
+        """The samples under the grid's own ids."""
+        labels, relays, candidates = self.labels, self.task.relays, self.task.bounds.candidates
+
+        def spelt(sets: Sequence[Sequence[int]]) -> list[str]:
+            return ["|".join(id_ for n in unpadded(row) for id_ in candidates[n]) for row in sets]
+
+        columns = {
+            "split": [SPLITS[number] for number in labels.split],
+            "initial_outages": spelt(labels.condition.tolist()),
+            "relay": [relays[number].id for number in labels.relay],
+            "outages": spelt(labels.outages.tolist()),
+            "i_max_ka": labels.i_max_ka,
+        }
+        return pd.DataFrame(columns).rename_axis("sample")
+
+    def model(self, network: Architecture) -> Model:
+        from eocs_plugin.learning.training import train
+
+        folder, options = self.folder / "models" / network.name, self.learning.training
+        return train(self.task, self.labels, network, options, folder, self.progress)
+
+    def ready(self, search: Search) -> Search:
+        """The search, with the trained model if it is waiting for one."""
+        if isinstance(search, Learned) and search.model is None:
+            return search.using(self.model(self.learning.network).folder)
+        return search
+
+    def train(self) -> dict[str, Any]:
+        """Train the scenario's network, and test it beside the baseline."""
+        name, model = self.learning.network.name, self.model(self.learning.network)
+        checked = self.learning.checked.using(model.folder)
+        methods = {
+            name: evaluation.by_model(model),
+            checked.name: evaluation.by_search(checked),
+            INTACT: self._method(INTACT),
+        }
+        scores: dict[str, dict[str, dict[str, float]]] = {method: {} for method in methods}
+        for split in _TESTS:
+            for method, verdicts in self._judge(methods, self._rows(split)).items():
+                if verdicts:
+                    scores[method][split] = accuracies(verdicts, self.reliability_factor)
+        metrics = {
+            "network": name,
+            **scores[name]["test"],
+            "methods": scores,
+            "labels": model.card["labels"],
+            "epochs": len(model.card["history"]),
+            "kept_epoch": model.card["kept_epoch"],
+            "fingerprint": self.task.identity["fingerprint"],
+        }
+        write_files(model.folder, {METRICS_FILE: storage.document("metrics", metrics)})
+        return metrics
+
+    def compare(self, samples: int | None) -> pd.DataFrame:
+        """A row for each method and split, on at most this many samples of each."""
+        if samples is not None and samples < 1:
+            raise InputError(f"the number of samples must be at least 1, not {samples}")
+        table = [row for entry in self.learning.compared for row in self._compared(entry, samples)]
+        return pd.DataFrame(table).set_index("method")
+
+    def _compared(
+        self, entry: Architecture | Search | str, samples: int | None
+    ) -> list[dict[str, object]]:
+        name, method = entry if isinstance(entry, str) else entry.name, self._method(entry)
+        rows = {split: self._rows(split)[:samples] for split in _TESTS}
+        if isinstance(entry, Search) and (most := self._affordable(entry)) < len(rows["test"]):
+            rows = {"test": rows["test"][:most], "unseen": []}
+        singly, verdicts, seconds = rows["test"][:_TIMED], dict[str, list[Verdict]](test=[]), []
+        for row in singly:
+            self.progress(f"Timing {name}", len(seconds), len(singly))
+            verdict, query_s = evaluation.timed(self.task, self.labels, method, row)
+            verdicts["test"].append(verdict)
+            seconds.append(query_s)
+        verdicts["test"] += self._judge({name: method}, rows["test"][_TIMED:])[name]
+        verdicts["unseen"] = self._judge({name: method}, rows["unseen"])[name]
+        # The median passes over the first query, which loads libraries and kernels.
+        query_ms = {"test": 1000 * statistics.median(seconds), "unseen": float("nan")}
+        return [
+            {"method": name, "split": split}
+            | accuracies(found, self.reliability_factor)
+            | {"query_ms": query_ms[split]}
+            for split, found in verdicts.items()
+            if found
+        ]
+
+    def _affordable(self, search: Search) -> int:
+        task = self.task
+        query_s = search.seconds(task.network(), task.relays[:1], task.bounds)
+        return max(int(_SLOW_S / max(query_s, 1e-9)), 3)
+
+    def _method(self, entry: Architecture | Search | str) -> evaluation.Method:
+        if isinstance(entry, Architecture):
+            return evaluation.by_model(self.model(entry))
+        if isinstance(entry, Search):
+            return evaluation.by_search(self.ready(entry))
+        return evaluation.by_intact_grid(self.task, self.learning.labeller)
+
+    def _judge(
+        self, methods: Mapping[str, evaluation.Method], rows: Sequence[int]
+    ) -> dict[str, list[Verdict]]:
+        return evaluation.judge(self.task, self.labels, methods, rows, self.progress)
+
+    def _rows(self, split: str) -> list[int]:
+        return [int(row) for row in self.labels.rows(split)]

@@ -1,0 +1,91 @@
+"""The ``learning`` section: reading it, and writing it out."""
+
+from typing import Any
+
+from eocs_plugin.component import Options
+from eocs_plugin.errors import did_you_mean
+from eocs_plugin.learning.learned import NEEDS_MODEL, Learned
+from eocs_plugin.learning.options import (
+    INTACT,
+    Architecture,
+    Labeller,
+    Learning,
+    Sampling,
+    Training,
+)
+from eocs_plugin.scenario.checking import Checker, keys_of
+from eocs_plugin.scenario.places import Key
+from eocs_plugin.scenario.sections import Choice, Names, dump
+from eocs_plugin.search.problem import Search
+
+LABELS = Choice("method", Labeller, "labeller", "exact", Sampling)
+NETWORK = Choice("kind", Architecture, "network", "pgnn", Options)
+
+_KEY = "learning"
+_USUAL = (Learned.name, INTACT, "local", "genetic", "exhaustive", "exact")
+
+
+class Section(Options):
+    """Labels, trains and tests a network for this grid."""
+
+    training: Training = Training()
+    compare: Names = ()
+    """The networks and searches that ``compare`` sets side by side; `intact` is the baseline."""
+
+
+def read(checker: Checker, value: object, search: Search | None) -> Learning | None:
+    """The section, with the defaults where there is none. `search` is the scenario's."""
+    if value is None and isinstance(search, Learned) and search.model is None:
+        checker.add(("search", "model"), NEEDS_MODEL)
+    values = {key: v for key, v in checker.mapping((_KEY,), value).items() if v is not None}
+    own = checker.options((_KEY,), Section, values, beside=["labels", "network"])
+    labels = checker.choose((_KEY, "labels"), LABELS, values.get("labels"))
+    network = checker.choose((_KEY, "network"), NETWORK, values.get("network"))
+    checked = search if isinstance(search, Learned) else checker.options((_KEY,), Learned, {})
+    if not (own and labels and network and checked):
+        return None
+    searches = checker.plugins.named(Search).keys() | {INTACT}
+    names = own.compare or (network[0].name, *filter(searches.__contains__, _USUAL))
+    compared = [
+        _method(checker, (_KEY, "compare", index), name, network[0], search)
+        for index, name in enumerate(dict.fromkeys(names))
+    ]
+    return Learning(
+        declared=value is not None,
+        labeller=labels[0],
+        sampling=labels[1],
+        network=network[0],
+        training=own.training,
+        checked=checked,
+        compared=tuple(filter(None, compared)),
+    )
+
+
+def _method(
+    checker: Checker, key: Key, name: str, network: Architecture, search: Search | None
+) -> Architecture | Search | str | None:
+    """Networks share the options of the scenario's, so that their budgets are equal."""
+    networks, searches = checker.plugins.named(Architecture), checker.plugins.named(Search)
+    known = [*networks, *searches, INTACT]
+    meant = [other for other in known if other.casefold() == name.casefold()]
+    if len(meant) != 1:
+        hint = did_you_mean(name, known) or f"; there are: {', '.join(known)}"
+        cause = f"several methods are named '{name}'" if meant else f"no method '{name}'{hint}"
+        checker.add(key, cause)
+        return None
+    if kind := networks.get(name := meant[0]):
+        shared = {option: v for option, v in dump(network).items() if option in keys_of(kind)}
+        return checker.options(key, kind, shared)
+    if search and search.name == name:
+        return search
+    return checker.options(key, searches[name], {}) if name in searches else INTACT
+
+
+def resolved(learning: Learning) -> dict[str, Any]:
+    """The section as JSON data, with every default filled in."""
+    return {
+        "labels": LABELS.dump(learning.labeller, learning.sampling),
+        "network": NETWORK.dump(learning.network),
+        "training": dump(learning.training),
+        "compare": [each if isinstance(each, str) else each.name for each in learning.compared],
+    }
