@@ -20,7 +20,7 @@ class _Stacked(Architecture):
 
     layers: int = Field(default=2, ge=1, le=8)
     """The layers of each stack."""
-    width: int = Field(default=16, ge=1, le=128)
+    width: int = Field(default=8, ge=1, le=128)
     """The features that the stacks give for each bus and matrix."""
     hidden: tuple[Annotated[int, Field(ge=1, le=4096)], ...] = Field(
         default=(256, 256), min_length=1, max_length=8

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import torch
+from pydantic import BaseModel
 from safetensors.torch import load, save
 from torch import Tensor, nn
 
@@ -27,6 +28,17 @@ CARD_FILE = "model.json"
 WEIGHTS_FILE = "weights.safetensors"
 
 _log = logging.getLogger("eocs")
+
+
+class _Needed(BaseModel):
+    """What a model needs of its card to check a question."""
+
+    elements: dict[str, str]
+    relays: list[str]
+    candidates: list[list[str]]
+    k: int
+    allow_split: bool
+    most_out: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +60,7 @@ class Model:
                 cause = f"it is a '{kind}' network, and no installed plugin offers that"
                 raise InputError(Problem(cause, folder / CARD_FILE))
             architecture = kinds[kind].model_validate(options)
+            _Needed.model_validate({**card["task"], **card["labels"]})
         with storage.reading(folder / WEIGHTS_FILE), backend.running(1):
             if hashlib.sha256(content).hexdigest() != card["weights_sha256"]:
                 raise ValueError(f"it is not the file that {CARD_FILE} describes")
@@ -111,7 +124,7 @@ class Model:
 
 def _other_grid(task: Mapping[str, Any], present: Mapping[str, str]) -> list[str]:
     known, may_go = task["elements"], {id_ for ids in task["candidates"] for id_ in ids}
-    if present[""] != known[""]:
+    if present[""] != known.get(""):
         return ["another grid: the buses differ"]
     differences = {
         "it does not know": [id_ for id_ in present if id_ not in known],

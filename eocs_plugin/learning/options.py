@@ -75,7 +75,7 @@ class Training(Options):
     """Samples for each step."""
     learning_rate: float = Field(default=0.003, gt=0, le=1)
     """The peak of the one-cycle schedule."""
-    weight_decay: float = Field(default=0.05, ge=0, le=1)
+    weight_decay: float = Field(default=0.2, ge=0, le=10)
     """Of AdamW."""
     patience: PositiveInt = 30
     """Training stops after this many epochs without a better validation score."""
@@ -83,6 +83,14 @@ class Training(Options):
     """Decides the first weights and the order of the samples."""
     threads: int = Field(default=1, ge=1, le=1024)
     """For torch. Another number rounds differently, and so gives slightly other weights."""
+
+
+Contender = Architecture | Search | str
+"""A method in a comparison. The only text is `INTACT`."""
+
+
+def name_of(contender: Contender) -> str:
+    return contender if isinstance(contender, str) else contender.name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,5 +105,4 @@ class Learning:
     training: Training
     checked: Learned
     """The search that is tested beside the raw answers."""
-    compared: tuple[Architecture | Search | str, ...]
-    """What ``compare`` sets side by side. The only text is `INTACT`."""
+    compared: tuple[Contender, ...]

@@ -19,7 +19,7 @@ from eocs_plugin.learning.labelling import label
 from eocs_plugin.learning.labels import LABELS_FILE, Labels, unpadded
 from eocs_plugin.learning.learned import Learned
 from eocs_plugin.learning.metrics import Verdict, accuracies
-from eocs_plugin.learning.options import INTACT, Architecture, Learning
+from eocs_plugin.learning.options import INTACT, Architecture, Contender, Learning, name_of
 from eocs_plugin.learning.sampling import SPLITS
 from eocs_plugin.learning.task import Task
 from eocs_plugin.search.problem import Search
@@ -119,10 +119,8 @@ class Workflow:
         table = [row for entry in self.learning.compared for row in self._compared(entry, samples)]
         return pd.DataFrame(table).set_index("method")
 
-    def _compared(
-        self, entry: Architecture | Search | str, samples: int | None
-    ) -> list[dict[str, object]]:
-        name, method = entry if isinstance(entry, str) else entry.name, self._method(entry)
+    def _compared(self, entry: Contender, samples: int | None) -> list[dict[str, object]]:
+        name, method = name_of(entry), self._method(entry)
         rows = {split: self._rows(split)[:samples] for split in _TESTS}
         if isinstance(entry, Search) and (most := self._affordable(entry)) < len(rows["test"]):
             rows = {"test": rows["test"][:most], "unseen": []}
@@ -149,7 +147,7 @@ class Workflow:
         query_s = search.seconds(task.network(), task.relays[:1], task.bounds)
         return max(int(_SLOW_S / max(query_s, 1e-9)), 3)
 
-    def _method(self, entry: Architecture | Search | str) -> evaluation.Method:
+    def _method(self, entry: Contender) -> evaluation.Method:
         if isinstance(entry, Architecture):
             return evaluation.by_model(self.model(entry))
         if isinstance(entry, Search):

@@ -12,6 +12,7 @@ from eocs_plugin.learning.options import (
     Learning,
     Sampling,
     Training,
+    name_of,
 )
 from eocs_plugin.scenario.checking import Checker, keys_of
 from eocs_plugin.scenario.places import Key
@@ -25,10 +26,9 @@ _KEY = "learning"
 _USUAL = (Learned.name, INTACT, "local", "genetic", "exhaustive", "exact")
 
 
-class Section(Options):
-    """Labels, trains and tests a network for this grid."""
+class Compared(Options):
+    """The section's one key that is not a mapping."""
 
-    training: Training = Training()
     compare: Names = ()
     """The networks and searches that ``compare`` sets side by side; `intact` is the baseline."""
 
@@ -38,31 +38,40 @@ def read(checker: Checker, value: object, search: Search | None) -> Learning | N
     if value is None and isinstance(search, Learned) and search.model is None:
         checker.add(("search", "model"), NEEDS_MODEL)
     values = {key: v for key, v in checker.mapping((_KEY,), value).items() if v is not None}
-    own = checker.options((_KEY,), Section, values, beside=["labels", "network"])
+    checker.options((_KEY,), Options, values, beside=["labels", "network", "training", "compare"])
     labels = checker.choose((_KEY, "labels"), LABELS, values.get("labels"))
     network = checker.choose((_KEY, "network"), NETWORK, values.get("network"))
+    key = (_KEY, "training")
+    training = checker.options(key, Training, checker.mapping(key, values.get("training")))
     checked = search if isinstance(search, Learned) else checker.options((_KEY,), Learned, {})
-    if not (own and labels and network and checked):
-        return None
-    searches = checker.plugins.named(Search).keys() | {INTACT}
-    names = own.compare or (network[0].name, *filter(searches.__contains__, _USUAL))
+    kind = network[0] if network else None
     compared = [
-        _method(checker, (_KEY, "compare", index), name, network[0], search)
-        for index, name in enumerate(dict.fromkeys(names))
+        _method(checker, (_KEY, "compare", index), name, kind, search)
+        for index, name in enumerate(_names(checker, values, kind))
     ]
+    if not (labels and network and training and checked):
+        return None
     return Learning(
         declared=value is not None,
         labeller=labels[0],
         sampling=labels[1],
         network=network[0],
-        training=own.training,
+        training=training,
         checked=checked,
-        compared=tuple(filter(None, compared)),
+        compared=tuple({name_of(each): each for each in compared if each}.values()),
     )
 
 
+def _names(checker: Checker, values: dict[str, Any], network: Architecture | None) -> list[str]:
+    given = checker.options((_KEY,), Compared, values, beside=values)
+    if given and given.compare:
+        return list(given.compare)
+    searches = checker.plugins.named(Search).keys() | {INTACT}
+    return [network.name, *filter(searches.__contains__, _USUAL)] if network else []
+
+
 def _method(
-    checker: Checker, key: Key, name: str, network: Architecture, search: Search | None
+    checker: Checker, key: Key, name: str, network: Architecture | None, search: Search | None
 ) -> Architecture | Search | str | None:
     """Networks share the options of the scenario's, so that their budgets are equal."""
     networks, searches = checker.plugins.named(Architecture), checker.plugins.named(Search)
@@ -74,7 +83,8 @@ def _method(
         checker.add(key, cause)
         return None
     if kind := networks.get(name := meant[0]):
-        shared = {option: v for option, v in dump(network).items() if option in keys_of(kind)}
+        given = dump(network) if network else {}
+        shared = {option: v for option, v in given.items() if option in keys_of(kind)}
         return checker.options(key, kind, shared)
     if search and search.name == name:
         return search
@@ -87,5 +97,5 @@ def resolved(learning: Learning) -> dict[str, Any]:
         "labels": LABELS.dump(learning.labeller, learning.sampling),
         "network": NETWORK.dump(learning.network),
         "training": dump(learning.training),
-        "compare": [each if isinstance(each, str) else each.name for each in learning.compared],
+        "compare": [name_of(each) for each in learning.compared],
     }

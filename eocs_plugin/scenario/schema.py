@@ -3,6 +3,7 @@
 from typing import Any
 
 from eocs_plugin.component import Options
+from eocs_plugin.learning.options import Training
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario import learning, sections
 from eocs_plugin.scenario.sections import C, Choice, S
@@ -28,7 +29,7 @@ def json_schema(plugins: Plugins) -> dict[str, Any]:
         "renewables": _one_or_more(parts.choice(sections.RENEWABLES)),
         "solver": parts.choice(sections.SOLVER, by_name=True),
         "search": parts.choice(sections.SEARCH, by_name=True),
-        "learning": _mapping(parts.learning(), learning.Section.__doc__),
+        "learning": _mapping(parts.learning(), "Labels, trains and tests a network for this grid."),
         "settings": _mapping(parts.rules(), "The protection rules and their coefficients."),
         "export": _one_or_more(parts.choice(sections.EXPORT, by_name=True)),
     }
@@ -74,7 +75,8 @@ class _Parts:
         return forms
 
     def learning(self) -> Schema:
-        return self.keys(learning.Section) | {
+        return self.keys(learning.Compared) | {
+            "training": _mapping(self.keys(Training), Training.__doc__),
             "labels": self.choice(learning.LABELS, by_name=True),
             "network": self.choice(learning.NETWORK, by_name=True),
         }

@@ -1,0 +1,129 @@
+import io
+import json
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from eocs_plugin import InputError, Study
+from eocs_plugin.component import no_progress
+from eocs_plugin.learning.labellers import ExactLabeller
+from eocs_plugin.learning.labelling import Labelling, label
+from eocs_plugin.learning.labels import Labels
+from eocs_plugin.learning.options import Sampling
+from eocs_plugin.learning.sampling import draw
+from tests.learning.support import RING, Log, Stop, ring_study, ring_task
+
+SAMPLING = Sampling(train=150, test=40, unseen=10, seed=1)
+
+
+def labelled(path, sampling=SAMPLING, task=None, progress=no_progress):
+    return label(task or ring_task(), ExactLabeller(), sampling, path, progress)
+
+
+def test_no_sample_twice_and_no_unseen_condition_in_training():
+    task = ring_task()
+    splits = draw(task, SAMPLING)
+    assert [len(samples) for samples in splits.values()] == [143, 7, 40, 10]
+    every = [sample for samples in splits.values() for sample in samples]
+    assert len(set(every)) == 200
+    assert {len(condition) for condition, _ in every} == {0, 1, 2}
+    assert not any(task.relays[relay].line in task.ids(condition) for condition, relay in every)
+    seen = {condition for condition, _ in splits["train"] + splits["validation"]}
+    assert seen.isdisjoint(condition for condition, _ in splits["unseen"])
+
+
+def test_the_seed_decides_and_the_tests_do_not_depend_on_the_training_set():
+    first = draw(ring_task(), SAMPLING)
+    assert draw(ring_task(), SAMPLING) == first
+    fewer = draw(ring_task(), SAMPLING.model_copy(update={"train": 40}))
+    assert (fewer["test"], fewer["unseen"]) == (first["test"], first["unseen"])
+    assert draw(ring_task(), Sampling(train=150, test=40, unseen=0))["test"] != first["test"]
+
+
+@pytest.mark.parametrize(
+    ("train", "message"),
+    # 14 relays in the intact ring, 7 x 12 with one line out, and 21 x 10 with two: 308 samples.
+    [(10**6, "has at most 406"), (300, "learning.labels.train: this grid has only 288 such")],
+)
+def test_more_samples_than_there_are(train, message):
+    with pytest.raises(InputError, match=message):
+        draw(ring_task(), Sampling(train=train, test=20, unseen=0))
+
+
+def test_nothing_to_learn():
+    with pytest.raises(InputError, match="nothing to learn"):
+        draw(ring_task(k=0), SAMPLING)
+
+
+def test_labels_are_what_a_run_from_that_condition_enumerates():
+    solver = {"solver": {"renewable_levels": 1}}
+    table = Study(ring_study() | solver).label()
+    assert len(table) == 120
+    for out, rows in table.groupby("initial_outages"):
+        initial = {"initial_outages": out.split("|") if out else [], "search": "exhaustive"}
+        settings = Study({"grid": RING} | solver | initial).run().settings.loc[rows["relay"]]
+        assert list(rows["outages"]) == list(settings["outages"])
+        np.testing.assert_allclose(rows["i_max_ka"], settings["i_max_ka"], rtol=1e-8, atol=1e-12)
+
+
+def test_a_job_can_be_sent_to_another_process():
+    work, job = Labelling(ring_task(), ExactLabeller()), [((1,), [0, 5]), ((), [3])]
+    answers = work(job)
+    assert len(answers) == 3
+    assert pickle.loads(pickle.dumps(work))(job) == answers
+
+
+def test_it_resumes_after_ctrl_c(tmp_path):
+    whole = labelled(tmp_path / "whole.npz")
+    with pytest.raises(KeyboardInterrupt):
+        labelled(tmp_path / "labels.npz", progress=Stop("Labelling", 0.1))
+    resumed = labelled(tmp_path / "labels.npz", progress=(log := Log()))
+    assert 0 < log.first("Labelling") < 200
+    assert resumed.sha256() == whole.sha256()
+    np.testing.assert_array_equal(resumed.i_max_ka, whole.i_max_ka)
+    labelled(tmp_path / "labels.npz", progress=(log := Log()))
+    assert log == []
+
+
+def test_a_larger_set_takes_over_the_labels_of_a_smaller(tmp_path):
+    larger = SAMPLING.model_copy(update={"train": 170})
+    labelled(tmp_path / "labels.npz")
+    grown = labelled(tmp_path / "labels.npz", larger, progress=(log := Log()))
+    assert log.first("Labelling") == 200
+    assert grown.sha256() == labelled(tmp_path / "anew.npz", larger).sha256()
+
+
+def test_labels_of_another_grid_are_set_aside_and_not_used(tmp_path, caplog):
+    old = labelled(tmp_path / "labels.npz")
+    other = replace(RING, elements=(replace(RING.elements[0], z_ohm=9j), *RING.elements[1:]))
+    labelled(tmp_path / "labels.npz", task=ring_task(other), progress=(log := Log()))
+    assert log.first("Labelling") == 0
+    assert "kept as labels.1.npz" in caplog.text
+    assert Labels.read(tmp_path / "labels.1.npz").sha256() == old.sha256()
+
+
+def npz(**arrays):
+    np.savez(content := io.BytesIO(), **arrays)
+    return content.getvalue()
+
+
+NEWER = json.dumps({"format": "eocs-labels", "version": 2}).encode()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"relay,outages", "damaged"),
+        (npz(other=[1]), "damaged"),
+        (npz(header=np.array([{}], object)), "allow_pickle"),
+        (npz(header=np.frombuffer(NEWER, np.uint8)), "not 2; install a newer eocs"),
+    ],
+    ids=["text", "foreign", "pickle", "newer"],
+)
+def test_a_bad_file_is_named_and_left_alone(tmp_path, content, message):
+    (path := tmp_path / "labels.npz").write_bytes(content)
+    with pytest.raises(InputError, match=f"labels.npz: .*{message}"):
+        labelled(path)
+    assert path.read_bytes() == content
