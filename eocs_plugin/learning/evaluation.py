@@ -94,7 +94,7 @@ class _Case:
 
     @cached_property
     def _trials(self) -> dict[Relay, Trials]:
-        node, trials = self.network.node, {}
+        node, trials = self.network.node, dict[Relay, Trials]()
         for variant, part in self.network.by_fault(self.relays, lambda r: node[r.remote_bus]):
             trials |= dict.fromkeys(part, Trials(variant, self.bounds))
         return trials

@@ -44,14 +44,15 @@ class Examples:
         """Random batches, each made of a few runs of rows that share their condition."""
         rows = rows[torch.randperm(len(rows))]
         rank = torch.randperm(len(self._conditions))[self._condition[rows]]
-        runs = rows[rank.argsort(stable=True)].split(max(batch_size // _CONDITIONS_IN_A_BATCH, 1))
-        return torch.cat([runs[i] for i in torch.randperm(len(runs))]).split(batch_size)
+        run = max(batch_size // _CONDITIONS_IN_A_BATCH, 1)
+        runs = torch.split(rows[rank.argsort(stable=True)], run)
+        return torch.split(torch.cat([runs[i] for i in torch.randperm(len(runs))]), batch_size)
 
     def ordered(self, rows: Tensor, batch_size: int) -> tuple[Tensor, ...]:
-        return tuple(rows[self._condition[rows].argsort(stable=True)].split(batch_size))
+        return torch.split(rows[self._condition[rows].argsort(stable=True)], batch_size)
 
     def lesson(self, rows: Tensor) -> Lesson:
-        numbers, condition = self._condition[rows].unique(return_inverse=True)
+        numbers, condition = torch.unique(self._condition[rows], return_inverse=True)
         encoded = [self._encoded(number) for number in numbers.tolist()]
         relay = self._relay[rows]
         batch = batch_of(encoded, condition, relay, self._ends[relay])

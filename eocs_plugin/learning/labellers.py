@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from eocs_plugin.learning.options import Labeller
 from eocs_plugin.search.exact import Exact
-from eocs_plugin.search.problem import Extreme, OutageBounds, Relay
+from eocs_plugin.search.problem import TIE, Extreme, OutageBounds, Relay
 
 if TYPE_CHECKING:
     from eocs_plugin.faults.network import Network
@@ -24,4 +24,4 @@ class ExactLabeller(Labeller):
         from eocs_plugin.search.running import find_extremes
 
         # One condition is too little work to share out; jobs are what runs in parallel.
-        return find_extremes(Exact(threads=1), network, relays, bounds)
+        return find_extremes(Exact(threads=1, tolerance=TIE), network, relays, bounds)

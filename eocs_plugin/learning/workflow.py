@@ -124,7 +124,8 @@ class Workflow:
         rows = {split: self._rows(split)[:samples] for split in _TESTS}
         if isinstance(entry, Search) and (most := self._affordable(entry)) < len(rows["test"]):
             rows = {"test": rows["test"][:most], "unseen": []}
-        singly, verdicts, seconds = rows["test"][:_TIMED], dict[str, list[Verdict]](test=[]), []
+        singly, seconds = rows["test"][:_TIMED], list[float]()
+        verdicts: dict[str, list[Verdict]] = {"test": []}
         for row in singly:
             self.progress(f"Timing {name}", len(seconds), len(singly))
             verdict, query_s = evaluation.timed(self.task, self.labels, method, row)
