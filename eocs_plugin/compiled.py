@@ -23,7 +23,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels cannot allocate: doing without reference counts makes calls between them cheap.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
-_KERNEL_SOURCE = re.compile(rb"^@kernel|^@inner|^from numba|^TIE =", re.MULTILINE)
+_KERNEL_SOURCE = re.compile(rb"^@kernel|^@inner|^from numba|^TIE =|^class Ask", re.MULTILINE)
 
 
 def kernel(function: F) -> F:

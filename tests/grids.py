@@ -1,7 +1,9 @@
 """Small grids for tests: some to work by hand, and seeded random ones."""
 
 import random
+from dataclasses import replace
 
+from eocs_plugin.faults.kinds import ShortCircuit
 from eocs_plugin.faults.renewables import DoublyFed, FullPowerInverter, MakersTable
 from eocs_plugin.grid import (
     Bus,
@@ -17,7 +19,7 @@ from eocs_plugin.grid import (
     Transformer,
     Winding,
 )
-from eocs_plugin.search.problem import OutageBounds, Relay
+from eocs_plugin.search.problem import OutageBounds, Question, Relay
 
 MODELS = [
     FullPowerInverter(),
@@ -58,6 +60,48 @@ def renewable(bus, sn_mva=100.0, model=MODELS[0], output_pu=1.0, id_=None):
     return Renewable(
         id=id_ or f"R{bus}", bus=bus, sn_mva=sn_mva, i_limit_pu=1.2, characteristic=curve
     )
+
+
+def with_sequences(grid, seed):
+    """With zero-sequence data of all kinds: earthed or not, with capacitance or without."""
+    rng = random.Random(seed)
+
+    def fill(element):
+        if isinstance(element, Line | Impedance):
+            element = replace(element, z0_ohm=element.z_ohm * rng.uniform(2, 4))
+        if isinstance(element, Line) and seed % 4 == 0 and rng.random() < 0.3:
+            return replace(element, b0_siemens=1e-4)
+        if isinstance(element, Machine):
+            earthing_ohm = rng.choice([None, 0j, 0j, 5 + 0j])
+            return replace(element, z2_pu=0.01 + 0.25j, z0_pu=0.1j, earthing_ohm=earthing_ohm)
+        if isinstance(element, Feeder):
+            return replace(element, maximum=replace(element.maximum, x0_to_x=1.5))
+        if isinstance(element, Transformer):
+            kinds = ["YN", "YN", "D", "Y", "ZN"]
+            windings = tuple(replace(w, connection=rng.choice(kinds)) for w in element.windings)
+            return replace(element, windings=windings, z0_ohm=element.z_ohm)
+        return element
+
+    return replace(grid, elements=tuple(map(fill, grid.elements)))
+
+
+def random_questions(grid, seed, count, types=("3ph", "2ph", "1ph", "2ph-e")):
+    rng, relays = random.Random(seed), relays_of(grid)
+    for _ in range(count):
+        relay, fault_type = rng.choice(relays), rng.choice(types)
+        onward = [r for r in relays if r.bus == relay.remote_bus and r.line != relay.line]
+        faulted = rng.choice([relay, rng.choice(onward or [relay])])
+        ohm = rng.choice([0, 0, 7.0])
+        if rng.random() < 0.4:
+            fault = ShortCircuit(faulted.remote_bus, fault_type, resistance_ohm=ohm)
+        else:
+            where = faulted.line, rng.choice([0, 0.3, 0.8, 1]), rng.random() < 0.25
+            fault = ShortCircuit(faulted.bus, fault_type, *where, ohm)
+        earth = fault_type in ("1ph", "2ph-e") and rng.random() < 0.7
+        over = faulted if faulted != relay and rng.random() < 0.6 else None
+        yield Question(
+            relay, fault, rng.choice(["max", "min"]), "earth" if earth else "phase", over
+        )
 
 
 def relays_of(grid):

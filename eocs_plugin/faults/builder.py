@@ -5,30 +5,33 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from eocs_plugin.compiled import Ints
+from eocs_plugin import wording
+from eocs_plugin.errors import InputError
+from eocs_plugin.faults import zero_sequence
 from eocs_plugin.faults.converters import pack_sites
-from eocs_plugin.faults.impedances import given, nominal_kv, rated_kv
-from eocs_plugin.faults.network import BASE_MVA, Network
+from eocs_plugin.faults.graph import fuse, within
+from eocs_plugin.faults.impedances import given, nominal_kv, rated_kv, rated_ohm, star_ohm
+from eocs_plugin.faults.kinds import NEGATIVE, POSITIVE, ZERO
+from eocs_plugin.faults.network import BASE_MVA, LEAST_PU, Network
+from eocs_plugin.faults.zero_sequence import Path, Point
 from eocs_plugin.grid import (
     Characteristic,
     Element,
+    FaultLevel,
+    Feeder,
     Grid,
     Impedance,
     ImportReport,
     Line,
+    Machine,
     Motor,
     Renewable,
-    Switch,
     Transformer,
 )
 from eocs_plugin.grid.model import Unit
 
 _EARTH = -1
-_LEAST_PU = 1e-10
-"""Stands in for no impedance at all, so that a loop of such branches shares its current evenly."""
 
 
 class _Branch(NamedTuple):
@@ -36,58 +39,87 @@ class _Branch(NamedTuple):
     taps: tuple[float, float]
     z_pu: complex
     emf_pu: float
+    sequence: int
     sustains: bool
 
 
 class NetworkBuilder:
-    """Collects the working elements of a grid."""
+    """Collects the working elements of a grid, in the first `sequences` sequence networks."""
 
-    def __init__(self, grid: Grid, report: ImportReport) -> None:
-        self._grid, self._report = grid, report
-        self._node = _fuse(grid)
+    def __init__(self, grid: Grid, report: ImportReport, sequences: int = 1) -> None:
+        self._grid, self._report, self._sequences = grid, report, sequences
+        self._node = fuse(grid)
         first_bus = {node: bus for bus, node in reversed(self._node.items())}
-        self._base_kv = [nominal_kv(grid, first_bus[node]) for node in range(len(first_bus))]
+        self._bus_nodes = len(first_bus)
+        self._base_kv = [nominal_kv(grid, first_bus[n]) for n in range(len(first_bus))] * sequences
+        self._stars: dict[tuple[str, int], int] = {}
         self._rows: list[_Branch] = []
         self._branches: dict[str, list[int]] = defaultdict(list)
         self._ratings_pu: dict[int, dict[Characteristic, float]] = defaultdict(dict)
+        self._without_zero: dict[str, list[str]] = defaultdict(list)
 
-    def add_lines(self, z_ohm: Callable[[Line], complex] = lambda line: line.z_ohm) -> None:
-        """Add all lines and series impedances."""
+    def add_lines(
+        self, capacitance: bool, heat: Callable[[Line], float] = lambda line: 1.0
+    ) -> None:
+        """Add all lines and series impedances. `heat` gives the factor on a line's resistance."""
         for line in self._grid.working(Line):
             from_kv, to_kv = (nominal_kv(self._grid, bus) for bus in line.buses)
             if max(from_kv, to_kv) > 1.15 * min(from_kv, to_kv):
                 self._report.warn("the line joins buses of different nominal voltage", line.id)
-            self._add(line, self._node[line.from_bus], self._node[line.to_bus], z_ohm(line))
+            self._add_link(line, heat(line), 1.0)
+            if self._sequences > ZERO and capacitance and line.b0_siemens:
+                for bus in line.buses:
+                    self._add(line, ZERO, Path(bus, Point.EARTH, -2j / line.b0_siemens))
         for link in self._grid.working(Impedance):
-            ratio = nominal_kv(self._grid, link.from_bus) / nominal_kv(self._grid, link.to_bus)
-            self._add(link, self._node[link.from_bus], self._node[link.to_bus], link.z_ohm, ratio)
+            from_kv, to_kv = (nominal_kv(self._grid, bus) for bus in link.buses)
+            self._add_link(link, 1.0, from_kv / to_kv)
 
-    def add_transformer(self, transformer: Transformer, z_ohm: Sequence[complex]) -> None:
-        """Add a transformer whose pairs of windings have these impedances."""
-        windings = transformer.windings
-        kv = rated_kv(self._grid, transformer)
-        if len(windings) == 2:
-            if all(winding.connected for winding in windings):
-                start, end = (self._node[winding.bus] for winding in windings)
-                self._add(transformer, start, end, z_ohm[0], kv[0] / kv[1])
-            return
-        star = len(self._base_kv)
-        self._base_kv.append(kv[0])
-        for i, winding in enumerate(windings):
-            if winding.connected:
-                leg_ohm = sum(z_ohm) / 2 - z_ohm[(i + 1) % 3]
-                end = self._node[winding.bus]
-                self._add(transformer, star, end, leg_ohm, kv[0] / kv[i])
+    def add_transformer(self, transformer: Transformer, factors: Sequence[float] = ()) -> None:
+        """Add a transformer, with these corrections for its pairs of windings."""
+        windings, kv = transformer.windings, rated_kv(self._grid, transformer)
+        factors = factors or [1.0] * len(transformer.z_ohm)
+        z_ohm = [k * z for k, z in zip(factors, transformer.z_ohm, strict=True)]
+        if len(windings) == 3:
+            legs = zip(windings, star_ohm(z_ohm), kv, strict=True)
+            paths = [Path(Point.STAR, w.bus, z, kv[0] / u) for w, z, u in legs if w.connected]
+        elif len(transformer.buses) == 2:
+            paths = [Path(windings[0].bus, windings[1].bus, z_ohm[0], kv[0] / kv[1])]
+        else:
+            paths = []
+        for sequence in range(min(self._sequences, ZERO)):
+            for path in paths:
+                self._add(transformer, sequence, path)
+        if self._sequences > ZERO:
+            paths0 = zero_sequence.transformer_paths(self._grid, transformer, factors)
+            self._add_zero(transformer, paths0)
 
-    def add_source(self, unit: Unit, z_ohm: complex, emf_pu: float) -> None:
-        """Add a voltage, in per unit of its bus's nominal one, behind an impedance."""
-        node = self._node[unit.bus]
-        emf_pu *= nominal_kv(self._grid, unit.bus) / self._base_kv[node]
-        self._add(unit, node, _EARTH, z_ohm, emf_pu=emf_pu)
+    def add_machine(self, machine: Machine, z_ohm: complex, factor: float, emf_pu: float) -> None:
+        """Add a machine, with a correction for all its own impedances."""
+        z2_ohm = z_ohm if machine.z2_pu is None else machine.z2_pu * rated_ohm(self._grid, machine)
+        self._add_source(machine, factor * z_ohm, factor * z2_ohm, emf_pu)
+        if self._sequences > NEGATIVE and machine.z2_pu is None:
+            self._report.assume("no negative-sequence impedance: the subtransient one", machine.id)
+        if self._sequences > ZERO:
+            self._add_zero(machine, zero_sequence.machine_paths(self._grid, machine, factor))
 
-    def add_converter(self, unit: Renewable, curve: Characteristic) -> None:
-        ratings_pu = self._ratings_pu[self._node[unit.bus]]
-        ratings_pu[curve] = ratings_pu.get(curve, 0.0) + given(unit, unit.sn_mva) / BASE_MVA
+    def add_feeder(self, feeder: Feeder, level: FaultLevel, z_ohm: complex, emf_pu: float) -> None:
+        self._add_source(feeder, z_ohm, level.z2_to_z * z_ohm, emf_pu)
+        if self._sequences > ZERO:
+            self._add_zero(feeder, zero_sequence.feeder_paths(feeder.bus, level, z_ohm))
+
+    def add_motor(self, motor: Motor, z_ohm: complex, emf_pu: float) -> None:
+        self._add_source(motor, z_ohm, z_ohm, emf_pu)
+
+    def add_converter(self, unit: Renewable, curve: Characteristic, x2_pu: float | None) -> None:
+        """Add a positive-sequence current source, and its negative-sequence reactance if any."""
+        ratings_pu, sn_mva = self._ratings_pu[self._node[unit.bus]], given(unit, unit.sn_mva)
+        ratings_pu[curve] = ratings_pu.get(curve, 0.0) + sn_mva / BASE_MVA
+        if self._sequences > NEGATIVE and x2_pu is None:
+            text = "the converter gives no negative-sequence current (solver.converter_x2_pu)"
+            self._report.assume(text, unit.id)
+        elif self._sequences > NEGATIVE and x2_pu is not None:
+            z_ohm = 1j * x2_pu * nominal_kv(self._grid, unit.bus) ** 2 / sn_mva
+            self._add(unit, NEGATIVE, Path(unit.bus, Point.EARTH, z_ohm))
 
     def network(
         self,
@@ -96,72 +128,83 @@ class NetworkBuilder:
         aligned: bool = False,
     ) -> Network:
         """The network, on which converters feed faults at most `levels` branches away."""
+        self._refuse_gaps()
         earth, rows = len(self._base_kv), self._rows
         ends = np.array([row.ends for row in rows], np.int64).reshape(-1, 2)
         sites = pack_sites(self._ratings_pu)
+        # Distances are counted over elements, so a three-winding transformer is one step.
+        joined = [
+            [node for leg in legs for node in rows[leg].ends if 0 <= node < self._bus_nodes]
+            for legs in self._branches.values()
+        ]
         return Network(
             grid=self._grid,
             node=self._node,
+            sequences=self._sequences,
             base_kv=np.array(self._base_kv, float),
             branches=dict(self._branches),
             ends=np.where(ends == _EARTH, earth, ends),
             taps=np.array([row.taps for row in rows], float).reshape(-1, 2),
             z_pu=np.array([row.z_pu for row in rows], complex),
             emf_pu=np.array([row.emf_pu for row in rows], complex),
+            sequence=np.array([row.sequence for row in rows], np.int64),
             closed=np.ones(len(rows), bool),
             sustains=np.array([row.sustains for row in rows], bool),
             sites=sites,
-            nearby=None if levels is None else self._nearby(sites.node, levels),
-            held_pu=np.array([held_pu(kv) for kv in self._base_kv], float),
+            nearby=None if levels is None else within(joined, self._bus_nodes, sites.node, levels),
+            held_pu=np.array([held_pu(kv) for kv in self._base_kv[: self._bus_nodes]], float),
             aligned=aligned,
         )
 
-    def _add(
-        self,
-        element: Element,
-        start: int,
-        end: int,
-        z_ohm: complex,
-        ratio: float = 1.0,
-        emf_pu: float = 0.0,
-    ) -> None:
-        """`z_ohm` is on the side of `start`, which has `ratio` times the voltage of `end`."""
+    def _add_link(self, link: Line | Impedance, heat: float, ratio: float) -> None:
+        for sequence, z_ohm in enumerate((link.z_ohm, link.z_ohm, link.z0_ohm)[: self._sequences]):
+            if z_ohm is None:
+                self._add_zero(link, None)
+            else:
+                hot_ohm = complex(z_ohm.real * heat, z_ohm.imag)
+                self._add(link, sequence, Path(link.from_bus, link.to_bus, hot_ohm, ratio))
+
+    def _add_source(self, unit: Unit, z_ohm: complex, z2_ohm: complex, emf_pu: float) -> None:
+        """`emf_pu` is in per unit of the nominal voltage of the unit's own bus."""
+        emf_pu *= nominal_kv(self._grid, unit.bus) / self._base_kv[self._node[unit.bus]]
+        self._add(unit, POSITIVE, Path(unit.bus, Point.EARTH, z_ohm), emf_pu)
+        if self._sequences > NEGATIVE:
+            self._add(unit, NEGATIVE, Path(unit.bus, Point.EARTH, z2_ohm))
+
+    def _add_zero(self, element: Element, paths: Sequence[Path] | None) -> None:
+        if paths is None:
+            self._without_zero[element.kind].append(element.id)
+        for path in paths or ():
+            self._add(element, ZERO, path)
+
+    def _add(self, element: Element, sequence: int, path: Path, emf_pu: float = 0.0) -> None:
+        start, end = self._at(element, sequence, path.start), self._at(element, sequence, path.end)
         base_kv = self._base_kv[start]
-        tap = 0.0 if end == _EARTH else -ratio * self._base_kv[end] / base_kv
-        z_pu = z_ohm * BASE_MVA / base_kv**2
-        if abs(z_pu) < _LEAST_PU:
-            z_pu = 1j * _LEAST_PU
+        tap = 0.0 if end == _EARTH else -path.ratio * self._base_kv[end] / base_kv
+        z_pu = path.z_ohm * BASE_MVA / base_kv**2
+        z_pu = z_pu if abs(z_pu) >= abs(LEAST_PU) else LEAST_PU
+        sustains = not isinstance(element, Motor | Renewable)
         self._branches[element.id].append(len(self._rows))
-        sustains = not isinstance(element, Motor)
-        self._rows.append(_Branch((start, end), (1.0, tap), z_pu, emf_pu, sustains))
+        self._rows.append(_Branch((start, end), (1.0, tap), z_pu, emf_pu, sequence, sustains))
 
-    def _nearby(self, site_nodes: Ints, levels: int) -> sparse.csr_array:
-        # Distances are counted over elements, so a three-winding transformer is one step.
-        touched = [
-            (number, node)
-            for number, branches in enumerate(self._branches.values())
-            for branch in branches
-            for node in self._rows[branch].ends
-            if node != _EARTH
-        ]
-        nodes = len(self._base_kv)
-        touches = _marks(touched, (len(self._branches), nodes))
-        reach = _marks([(n, s) for s, n in enumerate(site_nodes)], (nodes, len(site_nodes)))
-        for _ in range(levels):
-            before, reach = reach.nnz, reach + touches.T @ (touches @ reach)
-            if reach.nnz == before:
-                break
-        return sparse.csr_array(reach).sorted_indices()
+    def _at(self, element: Element, sequence: int, point: str | Point) -> int:
+        if isinstance(point, str):
+            return sequence * self._bus_nodes + self._node[point]
+        if point is Point.EARTH:
+            return _EARTH
+        if (element.id, sequence) not in self._stars:
+            assert isinstance(element, Transformer)
+            self._stars[element.id, sequence] = len(self._base_kv)
+            self._base_kv.append(rated_kv(self._grid, element)[0])
+        return self._stars[element.id, sequence]
 
-
-def _marks(places: Sequence[tuple[int, int]], shape: tuple[int, int]) -> sparse.csr_array:
-    rows, columns = np.array(places, np.int32).reshape(-1, 2).T
-    return sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=shape)
-
-
-def _fuse(grid: Grid) -> dict[str, int]:
-    """The node of each bus in service."""
-    number = {bus.id: i for i, bus in enumerate(bus for bus in grid.buses if bus.in_service)}
-    joined = [(number[s.from_bus], number[s.to_bus]) for s in grid.working(Switch)]
-    _, nodes = connected_components(_marks(joined, (len(number), len(number))), directed=False)
-    return dict(zip(number, nodes.tolist(), strict=True))
+    def _refuse_gaps(self) -> None:
+        advice = "earth faults need them, or an assumption under assume.zero_sequence"
+        if self._without_zero:
+            raise InputError(
+                *(
+                    f"no zero-sequence data for {wording.count(len(ids), kind)} "
+                    f"({wording.some(ids)}); {advice}"
+                    for kind, ids in self._without_zero.items()
+                )
+            )

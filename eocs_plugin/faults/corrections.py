@@ -12,6 +12,7 @@ from eocs_plugin.faults.builder import NetworkBuilder
 from eocs_plugin.faults.graph import flood
 from eocs_plugin.faults.iec60909 import Iec60909
 from eocs_plugin.faults.impedances import given, nominal_kv
+from eocs_plugin.faults.kinds import ZERO
 from eocs_plugin.faults.method import Case
 from eocs_plugin.faults.network import Network, Variant
 from eocs_plugin.grid import (
@@ -40,26 +41,23 @@ class Corrections:
     report: ImportReport
     case: Case
 
-    def network(self) -> Network:
-        grid, builder = self.grid, NetworkBuilder(self.grid, self.report)
-        builder.add_lines(self._line_ohm)
+    def network(self, sequences: int) -> Network:
+        grid, builder = self.grid, NetworkBuilder(self.grid, self.report, sequences)
+        builder.add_lines(self.method.line_capacitance, self._heat)
         for transformer in grid.working(Transformer):
-            factors = self._of_transformer(transformer)
-            z_ohm = [k * z for k, z in zip(factors, transformer.z_ohm, strict=True)]
-            builder.add_transformer(transformer, z_ohm)
+            builder.add_transformer(transformer, self._of_transformer(transformer))
         for machine in grid.working(Machine):
-            builder.add_source(machine, self._of_machine(machine) * self._machine_ohm(machine), 0)
+            builder.add_machine(machine, self._machine_ohm(machine), self._of_machine(machine), 0)
         for feeder in grid.working(Feeder):
             level = impedances.fault_level(feeder, self.case, self.report)
             c = level.voltage_factor or self._c(nominal_kv(grid, feeder.bus))
-            builder.add_source(feeder, impedances.feeder_ohm(grid, feeder, level, c), 0)
+            builder.add_feeder(feeder, level, impedances.feeder_ohm(grid, feeder, level, c), 0)
         if self.case == "max":
             for motor in grid.working(Motor):
-                builder.add_source(motor, impedances.motor_ohm(grid, motor), 0)
+                builder.add_motor(motor, impedances.motor_ohm(grid, motor), 0)
             for unit in grid.working(Renewable):
-                builder.add_converter(
-                    unit, Characteristic((Knot(0, given(unit, unit.i_limit_pu)),))
-                )
+                fixed = Characteristic((Knot(0, given(unit, unit.i_limit_pu)),))
+                builder.add_converter(unit, fixed, self.method.converter_x2_pu)
         network = builder.network(None, held_pu=lambda vn_kv: -self._c(vn_kv), aligned=True)
         return replace(network, variants=dict(self._inside_units(network)))
 
@@ -69,15 +67,15 @@ class Corrections:
         deviation = 0.05 if self.method.low_voltage_tolerance_percent == 6 else 0.1
         return 1 + deviation if self.case == "max" else 1 - deviation
 
-    def _line_ohm(self, line: Line) -> complex:
+    def _heat(self, line: Line) -> float:
         if self.case == "max":
-            return line.z_ohm
+            return 1.0
         celsius = line.end_temperature_celsius
         if celsius is None:
             celsius = self.method.end_temperature_celsius
             text = f"no end temperature: {celsius:g} °C (solver.end_temperature_celsius)"
             self.report.assume(text, line.id)
-        return complex(line.z_ohm.real * (1 + _PER_KELVIN * (celsius - 20)), line.z_ohm.imag)
+        return 1 + _PER_KELVIN * (celsius - 20)
 
     def _machine_ohm(self, machine: Machine) -> complex:
         if machine.r_pu is None:
@@ -159,16 +157,22 @@ class Corrections:
         """For faults on the machine's side of a unit, the unit's factor gives way to K_G,S."""
         reached, queue = np.zeros(network.earth + 1, bool), np.empty(network.earth + 1, np.int64)
         for transformer_id, machines in self._units.items():
-            (branch,) = network.branches[transformer_id]
-            factors = {branch: 1 / min(map(self._of_machine, machines))}
+            changes = {transformer_id: 1 / min(map(self._of_machine, machines))}
             for machine in machines:
                 inside = self._c(self._rated_kv(machine)) / self._excitation(machine)
-                factors[network.branches[machine.id][0]] = inside / self._of_machine(machine)
+                changes[machine.id] = inside / self._of_machine(machine)
+            factors = {
+                leg: factor
+                for id_, factor in changes.items()
+                for leg in network.branches[id_]
+                if network.sequence[leg] != ZERO
+            }
             node = network.node[machines[0].bus]
             rated_kv = max(map(self._rated_kv, machines))
             variant = Variant(
                 factors, {node: -self._c(rated_kv) * rated_kv / network.base_kv[node]}
             )
+            branch = network.branches[transformer_id][0]
             outside = max(network.ends[branch], key=lambda end: network.base_kv[end])
             count = flood(network.graph, node, outside, network.earth, reached, queue)
             # Where another path leads out of the unit, only the machine's own bus is inside it.

@@ -1,21 +1,21 @@
-"""Plain fault calculations on one network."""
+"""Tables of fault currents. Each is the largest of the three phases'."""
 
-from collections.abc import Sequence
-from functools import cache, lru_cache
+from collections import defaultdict, deque
 from typing import NamedTuple
 
 import numpy as np
 
-from eocs_plugin.compiled import Ints, Phasors, Reals
+from eocs_plugin.compiled import Phasors
 from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.errors import InputError, Problem, did_you_mean
-from eocs_plugin.faults.converters import new_iteration, settle
-from eocs_plugin.faults.network import Network
-from eocs_plugin.faults.response import RESONANCE, RESONANT_PU, Response
-from eocs_plugin.grid import Transformer
-from eocs_plugin.grid.model import Unit
+from eocs_plugin.faults.kinds import FaultType, meters
+from eocs_plugin.faults.network import BASE_MVA, Network
+from eocs_plugin.faults.solver import Fault, Solver, Spot
+from eocs_plugin.grid import Element, Transformer, Winding
+from eocs_plugin.grid.model import Link
 
-_CACHE_BYTES = 2**27
+_TURNS = np.array([-1, 1, -3]) * np.pi / 6
+"""By how much each sequence turns for each hour of a transformer's clock."""
 
 
 class BusCurrent(NamedTuple):
@@ -32,95 +32,32 @@ class BranchCurrent(NamedTuple):
     settled: bool
 
 
-class Solver:
-    """A factorised network, with the columns that its faults have in common."""
-
-    def __init__(self, network: Network) -> None:
-        self.network = network
-        self.response = Response(network)
-        most = _CACHE_BYTES // max(self.response.unfaulted_pu.nbytes, 1)
-        self.column = lru_cache(most)(self.response.column)
-        column, nodes = self.column, network.sites.node
-        self.among_sites = cache(lambda site: column(int(nodes[site]))[nodes])
-
-    def sites_feeding(self, node: int) -> Ints:
-        return self.network.feeding(np.array([node]))[1]
-
-    def turns(self, node: int, sites: Ints) -> Phasors:
-        """The direction against which each site's current is taken, for a fault on `node`."""
-        if not self.network.aligned:
-            return np.ones(len(sites), complex)
-        return np.asarray(np.exp(-1j * np.angle(self.column(node)[self.network.sites.node[sites]])))
-
-
-class Fault:
-    """A bolted three-phase fault on a live node, fed by these sites where they are alive."""
-
-    def __init__(self, solver: Solver, node: int, sites: Ints, turns: Phasors) -> None:
-        network, unfaulted = solver.network, solver.response.unfaulted_pu
-        live = network.alive[network.sites.node[sites]]
-        sites, self._turns = sites[live], turns[live]
-        self._solver, self._nodes = solver, network.sites.node[sites]
-        self._largest_pu = network.sites.largest_pu[sites]
-        self._column = solver.column(node)
-        if not abs(self._column[node]) * RESONANT_PU > 1:
-            raise InputError(RESONANCE)
-        self._drawn_pu = (unfaulted[node] - network.held_pu[node]) / self._column[node]
-        """The fault's current without the converters."""
-        self._share = self._column[self._nodes] / self._column[node]
-        """How much of each site's current goes into the fault."""
-
-        v_pu = unfaulted[self._nodes] - self._column[self._nodes] * self._drawn_pu
-        z_pu = np.array([solver.among_sites(site)[sites] for site in sites], complex)
-        z_pu = z_pu.reshape(len(sites), len(sites)) - np.outer(
-            self._column[self._nodes], self._share
-        )
-        room = new_iteration(len(sites))
-        self.settled = settle(network.sites, sites, live[live], v_pu, z_pu * self._turns, room)
-        self._injected_pu = room.current_pu
-
-    @property
-    def total_pu(self) -> float:
-        """The current in the fault itself."""
-        return float(self._with_converters(np.array([self._drawn_pu]), self._share[None])[0])
-
-    def through_pu(self, branches: Sequence[int]) -> Reals:
-        """The current in each of these branches."""
-        ports = self._solver.network.earth + np.asarray(branches)
-        gains = -np.outer(self._column[ports], self._share)
-        for i, node in enumerate(self._nodes):
-            gains[:, i] += self._solver.column(node)[ports]
-        alone_pu = self._solver.response.unfaulted_pu[ports] - self._column[ports] * self._drawn_pu
-        return self._with_converters(alone_pu, gains)
-
-    def _with_converters(self, alone_pu: Phasors, gains: Phasors) -> Reals:
-        if self.settled:
-            return np.abs(alone_pu + gains @ (self._turns * self._injected_pu))
-        return np.asarray(np.abs(alone_pu) + np.abs(gains) @ self._largest_pu)
-
-
-def _fault(solver: Solver, node: int) -> Fault:
-    sites = solver.sites_feeding(node)
-    return Fault(solver, node, sites, solver.turns(node, sites))
-
-
-def bus_currents(network: Network, progress: Progress = no_progress) -> list[BusCurrent]:
+def bus_currents(
+    network: Network,
+    progress: Progress = no_progress,
+    fault_type: FaultType = "3ph",
+    resistance_ohm: float = 0.0,
+) -> list[BusCurrent]:
     """The current in a fault on each bus of the grid. It is zero on a dead one."""
-    nodes = sorted({node for node in network.node.values() if network.alive[node]})
+    buses = {node: bus for bus, node in network.node.items() if network.alive[node]}
+    phases = np.array(meters("phase", fault_type))
     solved: dict[int | None, tuple[float, bool]] = {}
-    for variant, part in network.by_fault(nodes, int):
+    for variant, part in network.by_fault(buses, int):
         solver = Solver(variant)
         for node in part:
-            fault = _fault(solver, node)
-            solved[node] = fault.total_pu * float(network.base_ka[node]), fault.settled
-            progress("Faults", len(solved), len(nodes))
+            fault = _fault(solver, buses[node], fault_type, resistance_ohm)
+            i_pu = fault.sizes(phases @ fault.own[: phases.shape[1]])[1].max()
+            solved[node] = float(i_pu * network.base_ka[node]), fault.settled
+            progress("Faults", len(solved), len(buses))
     return [
         BusCurrent(bus.id, *solved.get(network.node.get(bus.id), (0.0, True)))
         for bus in network.grid.buses
     ]
 
 
-def branch_currents(network: Network, bus: str) -> list[BranchCurrent]:
+def branch_currents(
+    network: Network, bus: str, fault_type: FaultType = "3ph", resistance_ohm: float = 0.0
+) -> list[BranchCurrent]:
     """The currents at both ends of each working line, impedance and transformer, for one fault.
 
     A three-winding transformer has a row ``ID@BUS`` for each winding.
@@ -128,24 +65,75 @@ def branch_currents(network: Network, bus: str) -> list[BranchCurrent]:
     grid = network.grid
     if bus not in grid.bus:
         raise InputError(Problem(f"there is no bus '{bus}'{did_you_mean(bus, grid.bus)}"))
-    i_pu, settled = np.zeros(len(network.z_pu)), True
-    if bus in network.node and network.alive[network.node[bus]]:
-        ((variant, (node,)),) = network.by_fault([network.node[bus]], int)
-        fault = _fault(Solver(variant), node)
-        i_pu, settled = fault.through_pu(range(len(i_pu))), fault.settled
-    i_ka = (
-        i_pu[:, None] * abs(network.taps) * np.append(network.base_ka, 0)[network.ends]
-    ).tolist()
-    rows = []
-    for element in grid.elements:
-        if isinstance(element, Unit) or not (branches := network.branches.get(element.id)):
-            continue
-        if isinstance(element, Transformer) and len(element.windings) == 3:
-            for leg, at in zip(branches, element.buses, strict=True):
-                rows.append(
-                    BranchCurrent(f"{element.id}@{at}", i_ka[leg][1], i_ka[leg][1], settled)
-                )
+    elements = [
+        e for e in grid.elements if isinstance(e, Link | Transformer) and e.id in network.branches
+    ]
+    ends = [(element, at) for element in elements for at in element.buses]
+    i_ka, settled = np.zeros(len(ends)), True
+    if ends and bus in network.node and network.alive[network.node[bus]]:
+        ((variant, _),) = network.by_fault([network.node[bus]], int)
+        fault = _fault(Solver(variant), bus, fault_type, resistance_ohm)
+        legs, hours = fault.through(range(len(network.z_pu))), _clock(network, bus)
+        phases = np.array(meters("phase", fault_type))
+        rows = [
+            phases
+            * np.exp(1j * _TURNS[: phases.shape[1]] * hours.get(at, 0))
+            @ _entering(network, legs, element, at)[: phases.shape[1]]
+            for element, at in ends
+        ]
+        i_ka, settled = fault.sizes(np.array(rows))[1].max(axis=1), fault.settled
+    values, table = iter(i_ka.tolist()), []
+    for element in elements:
+        here_ka = [next(values) for _ in element.buses]
+        if len(here_ka) == 2 and len(getattr(element, "windings", ())) < 3:
+            table.append(BranchCurrent(element.id, here_ka[0], here_ka[1], settled))
         else:
-            from_ka, to_ka = i_ka[branches[0]]
-            rows.append(BranchCurrent(element.id, from_ka, to_ka, settled))
-    return rows
+            windings = zip(element.buses, here_ka, strict=True)
+            table += [BranchCurrent(f"{element.id}@{at}", ka, ka, settled) for at, ka in windings]
+    return table
+
+
+def _fault(solver: Solver, bus: str, fault_type: FaultType, resistance_ohm: float) -> Fault:
+    network = solver.network
+    node = network.node[bus]
+    resistance_pu = resistance_ohm * BASE_MVA / network.base_kv[node] ** 2
+    spot = Spot(network.nodes(bus), network.held_pu[node], fault_type, resistance_pu)
+    sites = solver.sites_feeding(node)
+    return Fault(solver, spot, sites, solver.turns(node, sites))
+
+
+def _entering(network: Network, legs: Phasors, element: Element, bus: str) -> Phasors:
+    """The current from a bus into an element, in kA, by sequence."""
+    nodes, rows = network.nodes(bus), np.zeros((network.sequences, legs.shape[1]), complex)
+    for leg in network.branches[element.id]:
+        sequence = network.sequence[leg]
+        rows[sequence] += network.taps[leg] @ (network.ends[leg] == nodes[sequence]) * legs[leg]
+    return np.asarray(rows * network.base_ka[nodes[0]])
+
+
+def _clock(network: Network, start: str) -> dict[str, int]:
+    """How many hours each bus lags the faulted one. That decides which phase carries what."""
+    steps = defaultdict(list)
+    for element in network.grid.working(Element):
+        if isinstance(element, Transformer):
+            first = element.windings[0]
+            hours = [(w.bus, _hours(first, w)) for w in element.windings if w.connected]
+        else:
+            hours = [(bus, 0) for bus in element.buses]
+        for here, lag in hours:
+            steps[here] += [(there, other - lag) for there, other in hours]
+    lags, queue = {start: 0}, deque([start])
+    while queue:
+        here = queue.popleft()
+        for there, step in steps[here]:
+            if there not in lags:
+                lags[there] = lags[here] + step
+                queue.append(there)
+    return lags
+
+
+def _hours(first: Winding, winding: Winding) -> int:
+    """A star and a delta or zigzag are an odd number apart, even if a file leaves the clock at 0."""
+    if first.connection is None or winding.connection is None or winding.clock:
+        return winding.clock
+    return int((first.connection[0] == "Y") != (winding.connection[0] == "Y"))

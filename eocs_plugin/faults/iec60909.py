@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from eocs_plugin.faults.method import Case, FaultMethod
+from eocs_plugin.faults.method import Case, SequenceMethod
 from eocs_plugin.grid import Grid, ImportReport
 
 if TYPE_CHECKING:
     from eocs_plugin.faults.network import Network
 
 
-class Iec60909(FaultMethod):
+class Iec60909(SequenceMethod):
     """The standard's initial symmetrical current, with converters as fixed current sources."""
 
     name = "iec60909"
@@ -25,7 +25,9 @@ class Iec60909(FaultMethod):
     transformer_x_pu: float = Field(0.12, gt=0, le=1)
     """The reactance from which K_T is worked out for a transformer without a rating."""
 
-    def network(self, grid: Grid, report: ImportReport, case: Case = "max") -> Network:
+    def network(
+        self, grid: Grid, report: ImportReport, case: Case = "max", sequences: int = 1
+    ) -> Network:
         from eocs_plugin.faults.corrections import Corrections
 
-        return Corrections(self, grid, report, case).network()
+        return Corrections(self, grid, report, case).network(sequences)

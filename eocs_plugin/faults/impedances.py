@@ -1,6 +1,7 @@
 """The impedances of sources in ohms, before any method's corrections."""
 
 import math
+from collections.abc import Sequence
 from typing import TypeVar
 
 from eocs_plugin.errors import InputError, Problem
@@ -33,6 +34,11 @@ def nominal_kv(grid: Grid, bus: str) -> float:
 
 def rated_kv(grid: Grid, transformer: Transformer) -> list[float]:
     return [winding.vn_kv or nominal_kv(grid, winding.bus) for winding in transformer.windings]
+
+
+def star_ohm(pairs_ohm: Sequence[complex]) -> list[complex]:
+    """The legs of three windings, from the impedances of the pairs 1-2, 2-3 and 3-1."""
+    return [sum(pairs_ohm) / 2 - pairs_ohm[(i + 1) % 3] for i in range(3)]
 
 
 def rated_ohm(grid: Grid, unit: Machine | Motor) -> float:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Literal
 
+from pydantic import Field
+
 from eocs_plugin.component import Component
 
 if TYPE_CHECKING:
@@ -18,8 +20,22 @@ class FaultMethod(Component):
     """Turns a grid into the network on which faults are calculated and outages are searched."""
 
     @abstractmethod
-    def network(self, grid: Grid, report: ImportReport, case: Case = "max") -> Network:
-        """The network of a grid whose gaps the scenario has filled."""
+    def network(
+        self, grid: Grid, report: ImportReport, case: Case = "max", sequences: int = 1
+    ) -> Network:
+        """The network of a grid whose gaps the scenario has filled.
+
+        `sequences` is 1 for the positive sequence, 2 with the negative, and 3 with the zero one.
+        """
+
+
+class SequenceMethod(FaultMethod):
+    """The options for unbalanced faults that the built-in methods share."""
+
+    converter_x2_pu: float | None = Field(None, ge=0.01, le=100)
+    """A converter's negative-sequence reactance on its rating. By default it gives no such current."""
+    line_capacitance: bool = True
+    """Whether lines' zero-sequence capacitances count, where the grid gives them."""
 
 
 class RenewableModel(Component):

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field, NonNegativeInt
 
-from eocs_plugin.faults.method import Case, FaultMethod
+from eocs_plugin.faults.method import Case, SequenceMethod
 from eocs_plugin.grid import Feeder, Grid, ImportReport, Machine, Motor, Renewable, Transformer
 
 if TYPE_CHECKING:
     from eocs_plugin.faults.network import Network
 
 
-class Superposition(FaultMethod):
+class Superposition(SequenceMethod):
     """Sources behind their impedances, with the renewables' currents iterated until they settle."""
 
     name = "superposition"
@@ -25,24 +25,29 @@ class Superposition(FaultMethod):
     motors: bool = True
     """Whether motors feed the fault. They never do in the minimum case."""
 
-    def network(self, grid: Grid, report: ImportReport, case: Case = "max") -> Network:
+    def network(
+        self, grid: Grid, report: ImportReport, case: Case = "max", sequences: int = 1
+    ) -> Network:
         from eocs_plugin.faults import impedances
         from eocs_plugin.faults.builder import NetworkBuilder
 
-        builder = NetworkBuilder(grid, report)
-        builder.add_lines()
+        builder = NetworkBuilder(grid, report, sequences)
+        builder.add_lines(self.line_capacitance)
         for transformer in grid.working(Transformer):
-            builder.add_transformer(transformer, transformer.z_ohm)
+            builder.add_transformer(transformer)
         factor = self.voltage_factor
         for machine in grid.working(Machine):
-            builder.add_source(machine, impedances.machine_ohm(grid, machine), factor)
+            builder.add_machine(machine, impedances.machine_ohm(grid, machine), 1.0, factor)
         for feeder in grid.working(Feeder):
             level = impedances.fault_level(feeder, case, report)
-            builder.add_source(feeder, impedances.feeder_ohm(grid, feeder, level, factor), factor)
+            z_ohm = impedances.feeder_ohm(grid, feeder, level, factor)
+            builder.add_feeder(feeder, level, z_ohm, factor)
         for motor in grid.working(Motor):
             if self.motors and case == "max":
-                builder.add_source(motor, impedances.motor_ohm(grid, motor), factor)
+                builder.add_motor(motor, impedances.motor_ohm(grid, motor), factor)
         for unit in grid.working(Renewable):
-            builder.add_converter(unit, impedances.given(unit, unit.characteristic))
+            builder.add_converter(
+                unit, impedances.given(unit, unit.characteristic), self.converter_x2_pu
+            )
         levels = self.renewable_levels
         return builder.network(levels=None if levels == "all" else levels)

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from eocs_plugin.component import Component, Progress, no_progress
+from eocs_plugin.faults.kinds import Measure, ShortCircuit
 
 if TYPE_CHECKING:
     from eocs_plugin.faults.network import Network
 
 TIE = 1e-9
-"""A later outage set wins only with a current that is higher by more than this, relative."""
+"""A later outage set wins only with a value that is more extreme by more than this, relative."""
 NOISE = 1e-12
-"""Nor does it win by less than this, in kA or per unit: zero is computed with rounding errors."""
+"""Nor does it win by less than this."""
+NO_CURRENT_KA = 1e-7
+"""A relay that sees less than this has no source: zero is computed with rounding errors."""
+NO_VALUE = -1.0
+"""Stands for a fraction that has nothing to divide by."""
 
 Proof = Literal["proved", "bounded", "predicted", "heuristic"]
 Infeed = Literal["ok", "weak_infeed", "no_infeed"]
@@ -60,6 +65,69 @@ class OutageBounds:
 
 
 @dataclass(frozen=True)
+class Question:
+    """The largest or smallest current at a relay for a fault, or its ratio to another relay's."""
+
+    relay: Relay
+    fault: ShortCircuit
+    goal: Literal["max", "min"] = "max"
+    measure: Measure = "phase"
+    """The largest phase current, or the earth current 3I0."""
+    over: Relay | None = None
+    """The relay by whose current to divide."""
+
+    @property
+    def spared(self) -> set[str]:
+        """The lines that never go out: those of the relays, and the faulted one."""
+        return {self.relay.line, (self.over or self.relay).line, self.fault.line or self.relay.line}
+
+    @property
+    def fraction(self) -> tuple[Relay | None, Relay | None]:
+        """Whose current over whose is to be made largest. `None` stands for 1."""
+        return (self.relay, self.over) if self.goal == "max" else (self.over, self.relay)
+
+    @property
+    def is_shielded(self) -> bool:
+        """Whether a bolted fault on the remote bus hides all beyond it from the answer."""
+        return self == largest_current(self.relay)
+
+    def value(self, merit: float) -> float | None:
+        """The current in kA, or the ratio, at which `fraction` is `merit`. Below 0 it has none."""
+        if self.goal == "max":
+            return merit if merit >= 0 else None
+        return 1 / merit if merit > 0 else None
+
+
+def largest_current(relay: Relay) -> Question:
+    """The paper's question."""
+    return Question(relay, ShortCircuit(relay.remote_bus))
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The extreme value, and the outages that cause it.
+
+    A condition in which the current to be made small or to divide by is zero has no value. If the
+    initial condition is one, there is no search.
+    """
+
+    initial: float | None
+    value: float | None
+    """For a `bounded` answer, a safe bound; it is infinite if there is none."""
+    outages: tuple[str, ...] = ()
+    proof: Proof = "proved"
+    settled: bool = True
+    """False where the renewables did not settle in the deciding case."""
+    found: float | None = None
+    """The value under `outages`, where the search ran out of time and `value` lies beyond it."""
+    sourceless: tuple[str, ...] | None = None
+    """For a smallest current: the first set that leaves the relay with none, if there is one."""
+    infeed: Infeed = "ok"
+    """Told only for the largest current for a three-phase fault on the remote bus."""
+    sets_solved: int = 0
+
+
+@dataclass(frozen=True)
 class Extreme:
     """The largest current that a relay sees, and the outages that cause it."""
 
@@ -67,15 +135,24 @@ class Extreme:
     infeed: Infeed
     i_initial_ka: float
     i_max_ka: float
+    """For a `bounded` relay, an upper bound."""
     outages: tuple[str, ...]
     proof: Proof
     settled: bool = True
-    """False where the renewables did not settle in the deciding case: `i_max_ka` is a bound."""
+    """False where the renewables did not settle in the deciding case."""
     sets_solved: int = 0
+    i_found_ka: float | None = None
+    """The current under `outages`, where the search ran out of time below `i_max_ka`."""
+
+    @classmethod
+    def of(cls, relay: Relay, answer: Answer) -> Extreme:
+        currents_ka = answer.initial or 0.0, answer.value or 0.0
+        how = answer.proof, answer.settled, answer.sets_solved, answer.found
+        return cls(relay, answer.infeed, *currents_ka, answer.outages, *how)
 
 
 class Search(Component):
-    """A way to find extreme operating conditions."""
+    """A way to find the outages that make a relay's three-phase current largest."""
 
     @abstractmethod
     def run(
@@ -90,3 +167,34 @@ class Search(Component):
     def seconds(self, network: Network, relays: Sequence[Relay], bounds: OutageBounds) -> float:
         """A rough idea of how long `run` takes, so that a long search can be announced."""
         return 0.0
+
+
+Answerer = Callable[[Sequence[Question]], list[Answer]]
+
+
+class GeneralSearch(Search):
+    """A search that answers any `Question`, and whose work can be split up."""
+
+    @abstractmethod
+    def answerer(
+        self, network: Network, bounds: OutageBounds, progress: Progress = no_progress
+    ) -> Answerer:
+        """What answers questions about a network: in several threads at once, or once pickled.
+
+        If it has a method ``cancel``, that is called when its answers are no longer wanted.
+        """
+
+    def batch_size(self, questions: int, workers: int) -> int:
+        """How many of so many questions to answer in one go."""
+        return min(max(questions // (4 * workers), 1), 64)
+
+    def run(
+        self,
+        network: Network,
+        relays: Sequence[Relay],
+        bounds: OutageBounds,
+        progress: Progress = no_progress,
+    ) -> list[Extreme]:
+        from eocs_plugin.search.running import find_extremes
+
+        return find_extremes(self, network, relays, bounds, progress)

@@ -1,8 +1,9 @@
 """The default search. ``docs/proof.md`` gives the argument that these modules carry out.
 
-`survey` prepares what all relays share. For one relay, `root` sets up the faulted network on the
-few ports that matter, and `walk` goes through the outage sets: `bounds` rules most of them out,
-`conditions` solves the rest by low-rank updates, and `cuts` tells which parts they leave dead.
+`survey` prepares what all questions share, and `batch` states them in terms of ports. For each,
+`root` sets up the faulted network on the few ports that matter, and `walk` goes through the outage
+sets: `enclosure` and `bounds` rule most of them out, `conditions` and `solving` work out the rest
+by low-rank updates, `cuts` tells which parts they leave dead, and `record` keeps the best.
 """
 
 from __future__ import annotations
@@ -11,16 +12,16 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from pydantic import Field, PositiveInt
+from pydantic import Field
 
 from eocs_plugin.component import Progress, no_progress
-from eocs_plugin.search.problem import TIE, Extreme, OutageBounds, Relay, Search
+from eocs_plugin.search.problem import TIE, Answerer, GeneralSearch, OutageBounds, Relay
 
 if TYPE_CHECKING:
     from eocs_plugin.faults.network import Network
 
 
-class Exact(Search):
+class Exact(GeneralSearch):
     """Proves its answer: every outage set is either solved or bounded below the best."""
 
     name = "exact"
@@ -29,24 +30,22 @@ class Exact(Search):
     """False solves every set that can differ from a smaller one, to check the bounds."""
     tolerance: float = Field(TIE, ge=TIE, le=0.1)
     """No set beats the answer by more than this, relative."""
-    threads: PositiveInt | None = None
-    """By default, one for each core."""
+    time_limit_s: float | None = Field(None, gt=0, le=1e6)
+    """For each relay's largest three-phase current. A relay that runs out gets an upper bound."""
 
-    def run(
-        self,
-        network: Network,
-        relays: Sequence[Relay],
-        bounds: OutageBounds,
-        progress: Progress = no_progress,
-    ) -> list[Extreme]:
-        from eocs_plugin.search.exact.threads import search
+    def answerer(
+        self, network: Network, bounds: OutageBounds, progress: Progress = no_progress
+    ) -> Answerer:
+        from eocs_plugin.search.exact.engine import Engine
+        from eocs_plugin.search.exact.survey import survey
 
         tolerance = self.tolerance if self.prune else math.nan
-        return search(network, relays, bounds, tolerance, self.threads, progress)
+        surveyed = survey(network, bounds, progress=progress)
+        return Engine(network, bounds, surveyed, tolerance, self.time_limit_s)
 
     def seconds(self, network: Network, relays: Sequence[Relay], bounds: OutageBounds) -> float:
         count = len(bounds.candidates)
         # Bounds take care of the last two outages of a set; the others are enumerated.
         depth, each = (bounds.k - 2, 3e-7 * count) if self.prune else (bounds.k, 2e-6)
         sets = sum(math.comb(count, size) for size in range(min(max(depth, 0), count) + 1))
-        return len(relays) * min(sets, 10**100) * each
+        return len(relays) * min(min(sets, 10**100) * each, self.time_limit_s or math.inf)

@@ -1,118 +1,167 @@
-"""Upper bounds on the relay's current after one or two more outages.
+"""Upper bounds on the fraction after one or two more outages of simple candidates.
 
-A bound that cannot be had is infinite or not a number, so callers ask ``bound <= bar``.
+Each puts every meter's current in a disc, and takes the `ceiling` of those. A bound that cannot be
+had is infinite or not a number, so callers ask ``bound <= bar``.
 """
 
 import math
 
 import numpy as np
 
-from eocs_plugin.compiled import inner, inverse, size, squared
-from eocs_plugin.search.exact.enclosure import Enclosure
+from eocs_plugin.compiled import Phasors, inner, inverse, size, squared
+from eocs_plugin.search.exact.conditions import updated
+from eocs_plugin.search.exact.solving import ceiling
 from eocs_plugin.search.exact.survey import STRONG
-from eocs_plugin.search.exact.workspace import Workspace
+from eocs_plugin.search.exact.workspace import Enclosure, Workspace
 
 _QUIET = 0.3
 """The most coupling that a score allows for."""
-_LOUD_PU = 1e100
+_LOUD = 1e100
 
 
 @inner
-def bound_singles(work: Workspace, depth: int, solved: Enclosure) -> None:
-    """Fill `bound_pu` for the outage of each leg."""
-    counts, bound_pu = work.local.counts[0], work.slack.bound_pu
-    own_pu, transfer_pu = work.conditions.own_pu[depth], work.conditions.transfer_pu[depth, 0]
-    current_pu, error_pu, unrest, flow_pu, pull, stir = solved
-    negligible_pu = counts.negligible_pu
-    for port in range(counts.ports):
-        own = size(own_pu[port])
-        drive_pu = flow_pu[port] * inverse(own_pu[port])
-        drive = size(drive_pu)
-        room = own - stir[port] * stir[port]
-        doubt = stir[port] * (unrest + stir[port] * drive) / room
-        frozen = size(current_pu - transfer_pu[port] * drive_pu)
-        bound = frozen + size(transfer_pu[port]) * doubt + pull[port] * (drive + doubt) + error_pu
-        bound_pu[port] = bound if room > negligible_pu else np.inf
+def bound_one(work: Workspace, depth: int, solved: Enclosure, candidate: int) -> float:
+    counts, transfer, trial = work.local.counts[0], work.conditions.transfer, work.trial
+    first, end = work.local.first_port[candidate], work.local.first_port[candidate + 1]
+    stir, loop_pu, drive_size_pu = solved.stir, solved.loop_pu, solved.drive_size_pu
+    feedback, unrest = 0.0, solved.unrest[0]
+    for leg in range(first, end):
+        feedback += stir[leg] ** 2 / loop_pu[leg] if loop_pu[leg] > counts.negligible_pu else 1
+        unrest += stir[leg] * drive_size_pu[leg]
+    if not (feedback < 1 and work.local.simple[candidate]):
+        return np.inf
+    for meter in range(counts.meters):
+        centre, radius = solved.flow[meter], solved.error_ka[meter]
+        for leg in range(first, end):
+            doubt = stir[leg] * unrest / (loop_pu[leg] * (1 - feedback))
+            centre -= transfer[depth, meter, leg] * solved.drive_pu[leg]
+            radius += size(transfer[depth, meter, leg]) * doubt
+            radius += solved.pull[meter, leg] * (drive_size_pu[leg] + doubt)
+        trial.centre[meter], trial.radius[meter] = centre, radius
+    return ceiling(work)
 
 
 @inner
-def bound_pair(
-    work: Workspace, depth: int, solved: Enclosure, one: int, other: int, mutual_pu: complex
-) -> float:
-    """For the outage of two legs with this response between them."""
-    own_pu, transfer_pu = work.conditions.own_pu[depth], work.conditions.transfer_pu[depth, 0]
-    flow_pu, pull, stir = solved.flow_pu, solved.pull, solved.stir
-    scale = inverse(own_pu[one] * own_pu[other] - mutual_pu * mutual_pu)
-    # The inverse of the pair's response is [[a, b], [b, c]].
-    a, b, c = own_pu[other] * scale, -mutual_pu * scale, own_pu[one] * scale
-    if not size(c) * work.local.counts[0].negligible_pu < 1:
-        return np.inf
-    drives = a * flow_pu[one] + b * flow_pu[other], b * flow_pu[one] + c * flow_pu[other]
-    gains = (
-        a * transfer_pu[one] + b * transfer_pu[other],
-        b * transfer_pu[one] + c * transfer_pu[other],
+def bound_two(
+    work: Workspace, depth: int, solved: Enclosure, first: int, second: int, mutual_pu: Phasors
+) -> tuple[float, bool]:
+    """For a strong pair. Also tells whether the first leaves the second without a loop."""
+    local, counts, trial = work.local, work.local.counts[0], work.trial
+    own_pu, transfer = work.conditions.own_pu[depth], work.conditions.transfer[depth]
+    flow, pull, stir, spread = solved.flow, solved.pull, solved.stir, work.weight
+    start, other_start = local.first_port[first], local.first_port[second]
+    legs, other_legs = (
+        local.first_port[first + 1] - start,
+        local.first_port[second + 1] - other_start,
     )
-    doubts = (
-        size(a) * stir[one] + size(b) * stir[other],
-        size(b) * stir[one] + size(c) * stir[other],
-    )
-    feedback = stir[one] * doubts[0] + stir[other] * doubts[1]
-    if not feedback < 1:
-        return np.inf
-    unrest = solved.unrest + stir[one] * size(drives[0]) + stir[other] * size(drives[1])
-    unrest /= 1 - feedback
-    return float(
-        size(solved.current_pu - transfer_pu[one] * drives[0] - transfer_pu[other] * drives[1])
-        + (size(gains[0]) * stir[one] + size(gains[1]) * stir[other]) * unrest
-        + pull[one] * (size(drives[0]) + doubts[0] * unrest)
-        + pull[other] * (size(drives[1]) + doubts[1] * unrest)
-        + solved.error_pu
-    )
+    feedback, unrest, open_legs = 0.0, solved.unrest[0], 0
+    for meter in range(counts.meters):
+        trial.centre[meter], trial.radius[meter], spread[meter] = (
+            flow[meter],
+            solved.error_ka[meter],
+            0,
+        )
+    for sequence in range(max(legs, other_legs)):
+        one, other = start + min(sequence, legs - 1), other_start + min(sequence, other_legs - 1)
+        # The inverse of the response of the pair's legs in this sequence is [[a, b], [b, c]].
+        if sequence >= legs:
+            a, b, c = 0j, 0j, inverse(own_pu[other])
+        elif sequence >= other_legs:
+            a, b, c = inverse(own_pu[one]), 0j, 0j
+        else:
+            mutual = updated(work, depth, one, other, mutual_pu[sequence])
+            scale = inverse(own_pu[one] * own_pu[other] - mutual * mutual)
+            a, b, c = own_pu[other] * scale, -mutual * scale, own_pu[one] * scale
+        size_a, size_b, size_c = size(a), size(b), size(c)
+        open_legs += not size_c * counts.negligible_pu < 1
+        x, y = a * flow[one] + b * flow[other], b * flow[one] + c * flow[other]
+        doubt_x, doubt_y = (
+            size_a * stir[one] + size_b * stir[other],
+            size_b * stir[one] + size_c * stir[other],
+        )
+        size_x, size_y = size(x), size(y)
+        feedback += stir[one] * doubt_x + stir[other] * doubt_y
+        unrest += stir[one] * size_x + stir[other] * size_y
+        for meter in range(counts.meters):
+            p, q = transfer[meter, one], transfer[meter, other]
+            trial.centre[meter] -= p * x + q * y
+            trial.radius[meter] += pull[meter, one] * size_x + pull[meter, other] * size_y
+            spread[meter] += size(a * p + b * q) * stir[one] + size(b * p + c * q) * stir[other]
+            spread[meter] += pull[meter, one] * doubt_x + pull[meter, other] * doubt_y
+    if open_legs or not feedback < 1:
+        return np.inf, open_legs == other_legs
+    for meter in range(counts.meters):
+        trial.radius[meter] += spread[meter] * unrest / (1 - feedback)
+    return ceiling(work), False
 
 
 @inner
 def score(work: Workspace, depth: int, solved: Enclosure) -> None:
-    """Score the free candidates, so that two scores add up to a bound on any pair but a strong one.
+    """Score the free candidates, so that the higher of two scores bounds any but a strong pair.
 
     A *loud* candidate is one that the fault, the outages so far or the converters may have coupled
     to others. It gets a score that no bar reaches, ordered by its own effect.
     """
-    slack, count = work.slack, work.local.counts[0].candidates
-    own_pu, transfer_pu = work.conditions.own_pu[depth], work.conditions.transfer_pu[depth, 0]
-    flow_squared = slack.bound_pu
-    coupling, gains, flows = 0.0, 1e-100, 1e-100
-    for candidate in range(count):
+    local, counts, trial = work.local, work.local.counts[0], work.trial
+    transfer, stir, loop_pu = work.conditions.transfer[depth], solved.stir, solved.loop_pu
+    crossing = _weigh(work, depth, solved)
+    # The bottom is followed along one meter's direction only, where its least is linear.
+    followed = counts.tops
+    for meter in range(counts.tops, counts.meters):
+        followed = meter if size(solved.flow[meter]) > size(solved.flow[followed]) else followed
+    along = solved.flow[followed].conjugate() * (1 / size(solved.flow[followed]))
+    for candidate in range(counts.candidates):
         if not work.free[candidate]:
             continue
-        port = work.local.first_port[candidate]
-        own, transfer = size(own_pu[port]), size(transfer_pu[port])
-        change_pu = -transfer_pu[port] * solved.flow_pu[port] * inverse(own_pu[port])
-        doubt = solved.stir[port] * solved.unrest
-        flow = size(solved.flow_pu[port]) + doubt
-        linear = (size(solved.current_pu + 2 * change_pu) + solved.error_pu) / 2
-        linear += (transfer * doubt + solved.pull[port] * flow) / own
-        loudness = _loudness(work, depth, port, solved.stir[port]) / own
-        if loudness <= _QUIET and linear < _LOUD_PU:
-            slack.score_pu[candidate] = linear
-            slack.gain[candidate] = (transfer + solved.pull[port]) ** 2 / own
-            flow_squared[candidate] = flow * flow / own
-            coupling = max(coupling, loudness)
-            gains, flows = gains + slack.gain[candidate], flows + flow_squared[candidate]
-        else:
-            alone = size(solved.current_pu + change_pu)
-            slack.score_pu[candidate] = _LOUD_PU * (1 + (alone if alone < _LOUD_PU else 0))
-            slack.gain[candidate] = flow_squared[candidate] = 0
-    # One outage's gain times the other's flow, shared out by ab <= (w a^2 + b^2 / w) / 2.
-    weight, share = math.sqrt(flows / gains), coupling / (1 - coupling) / 2
-    for candidate in range(count):
-        crossed = weight * slack.gain[candidate] + flow_squared[candidate] / weight
-        slack.score_pu[candidate] += share * crossed if work.free[candidate] else 0
+        is_loud = not work.score[candidate] <= _QUIET
+        for meter in range(counts.meters):
+            centre, radius, weight = solved.flow[meter], solved.error_ka[meter], work.weight[meter]
+            for leg in range(local.first_port[candidate], local.first_port[candidate + 1]):
+                direct, pull = size(transfer[meter, leg]), solved.pull[meter, leg]
+                doubt = stir[leg] * solved.unrest[0]
+                flow = solved.drive_size_pu[leg] * loop_pu[leg] + doubt
+                # One outage's gain times the other's flow, shared by 2ab <= w a^2 + b^2 / w.
+                crossed = crossing * (weight * (direct + pull) ** 2 + flow * flow / weight)
+                centre -= 2 * transfer[meter, leg] * solved.drive_pu[leg]
+                radius += (2 * (direct * doubt + pull * flow) + crossed) / loop_pu[leg]
+            if meter >= counts.tops:
+                centre = complex(max((centre * along).real, 0.0) if meter == followed else 0.0)
+            trial.centre[meter], trial.radius[meter] = centre, 0.0 if is_loud else radius
+        bound = ceiling(work)
+        is_loud |= not bound < _LOUD
+        work.score[candidate] = _LOUD * (1 + (bound if bound < _LOUD else 0)) if is_loud else bound
 
 
 @inner
-def _loudness(work: Workspace, depth: int, port: int, stir: float) -> float:
-    """Over a leg's own response: a bound on its coupling to any quieter, unlisted leg."""
-    loudness = STRONG * work.local.unfaulted_own_pu[port] + 2 * stir * stir
-    for earlier in range(work.conditions.legs_out[depth] + 1):
-        loudness += squared(work.conditions.update[earlier, port])
-    return float(loudness)
+def _weigh(work: Workspace, depth: int, solved: Enclosure) -> float:
+    """Put each free candidate's coupling in its score, and balance each meter's gains and flows.
+
+    Returns the factor on the crossed terms that the most coupled quiet candidate calls for.
+    """
+    local, counts, update = work.local, work.local.counts[0], work.conditions.update
+    transfer, gains = work.conditions.transfer[depth], work.weight
+    most, flows = 0.0, 1e-100
+    gains[:] = 1e-100
+    for candidate in range(counts.candidates):
+        if not work.free[candidate]:
+            continue
+        first, end = local.first_port[candidate], local.first_port[candidate + 1]
+        unlisted, added = 0.0, 0.0
+        for leg in range(first, end):
+            stirred = 2 * solved.stir[leg] ** 2
+            # Across sequences the stir holds the updates already.
+            for held in range(0 if counts.across_sequences else work.conditions.held[depth]):
+                stirred += squared(update[held, leg])
+            unlisted = max(unlisted, STRONG * local.unfaulted_own_pu[leg] / solved.loop_pu[leg])
+            added += stirred / solved.loop_pu[leg]
+        work.score[candidate] = unlisted + added
+        if unlisted + added <= _QUIET:
+            most = max(most, unlisted + added)
+            for leg in range(first, end):
+                flows += solved.drive_size_pu[leg] ** 2 * solved.loop_pu[leg]
+                for meter in range(counts.meters):
+                    gain = squared(transfer[meter, leg]) + solved.pull[meter, leg] ** 2
+                    gains[meter] += gain / solved.loop_pu[leg]
+    for meter in range(counts.meters):
+        work.weight[meter] = math.sqrt(flows / gains[meter])
+    return most / (1 - most)

@@ -11,6 +11,7 @@ import numpy as np
 
 from eocs_plugin.compiled import Bools, Ints, inner, kernel
 from eocs_plugin.faults.graph import Graph, make_graph
+from eocs_plugin.faults.kinds import POSITIVE
 from eocs_plugin.faults.network import Network
 
 HARMLESS = -1
@@ -33,15 +34,12 @@ def supply_cuts(network: Network) -> Cuts:
 
 def split_labels(network: Network) -> Ints:
     """Of the paths between buses."""
-    links = network.closed & (network.ends[:, 1] != network.earth)
+    links = network.closed & (network.sequence == POSITIVE) & (network.ends[:, 1] != network.earth)
     label = _label(make_graph(network.earth + 1, network.ends, links), len(links)).label
     # The last leg of a transformer to go out cuts off its star point, which is not a bus.
-    links[[legs[-1] for legs in network.branches.values() if _is_star(network, legs[-1])]] = False
+    stars = np.flatnonzero(links & (network.ends[:, 0] >= network.bus_nodes))
+    links[list(dict(zip(network.ends[stars, 0].tolist(), stars, strict=True)).values())] = False
     return np.where(links, label, HARMLESS)
-
-
-def _is_star(network: Network, branch: int) -> bool:
-    return bool(network.ends[branch, 0] >= network.bus_nodes)
 
 
 def _label(graph: Graph, branch_count: int) -> Cuts:

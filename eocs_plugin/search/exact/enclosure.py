@@ -2,18 +2,19 @@
 
 With the currents frozen, an outage's effect is linear and known exactly. What the converters add
 by reacting is bounded through two numbers for each leg: driving a leg with the voltage ``x``
-changes the relay's current through them by at most ``pull * |x|``, and it changes another leg's
-current by at most that leg's ``stir`` times ``stir * |x|``.
+changes a meter through them by at most ``pull * |x|``, and it changes another leg's current by at
+most that leg's ``stir`` times ``stir * |x|``.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from eocs_plugin.compiled import Phasors, Reals, inner, size, squared
+from eocs_plugin.compiled import Phasors, Reals, inner, inverse, size, squared
 from eocs_plugin.faults.converters import Sites, settle, site_disc
-from eocs_plugin.search.exact.workspace import Workspace
+from eocs_plugin.search.exact.conditions import subtract
+from eocs_plugin.search.exact.solving import ceiling
+from eocs_plugin.search.exact.workspace import Enclosure, Workspace
 
 _CELL = 0.25
 """The width of a cell of the voltage scan, as a share of its distance from the solved voltage."""
@@ -21,73 +22,79 @@ _FAR_PU = 3.0
 _LEAST_PIVOT = 0.05
 
 
-class Enclosure(NamedTuple):
-    current_pu: complex
-    """The relay's, in the solved condition."""
-    error_pu: float
-    """The part of the converters' effect on the relay that no leg is charged with."""
-    unrest: float
-    """The like for their effect on legs; it adds to ``stir * |x|``."""
-    flow_pu: Phasors
-    """Each leg's current in the solved condition."""
-    pull: Reals
-    stir: Reals
-
-
 @inner
-def enclose(
-    sites: Sites, work: Workspace, depth: int, bar_pu: float, row: int
-) -> tuple[complex, float, float]:
-    """Solve a condition and fill a row of the slack. Returns the scalars of an `Enclosure`.
+def enclose(sites: Sites, work: Workspace, depth: int, bar: float, solved: Enclosure) -> None:
+    """Solve a condition into `solved`.
 
-    `bar_pu` is the current that the bounds will be held against. It only decides their sharpness.
+    `bar` is what the bounds will be held against. It only decides how sharp they are made.
     """
-    conditions, slack, room = work.conditions, work.slack, work.trial.iteration
-    count, transfer_pu = work.local.counts[0].outputs - 1, conditions.transfer_pu[depth]
-    chosen, live = work.local.site[:count], conditions.live[depth, 1:]
-    settle(sites, chosen, live, conditions.value_pu[depth, 1:], transfer_pu[1:, 1:], room)
-    flow_pu, ports = slack.flow_pu[row], work.local.counts[0].ports
-    for port in range(ports):
-        flow_pu[port] = conditions.value_pu[depth, port]
-    sway_pu = 0.0
-    for i in range(count):
+    conditions, counts, room = work.conditions, work.local.counts[0], work.trial.iteration
+    transfer, value, flow = conditions.transfer[depth], conditions.value[depth], solved.flow
+    chosen, live, first = work.local.site[: counts.sites], conditions.live[depth, 1:], counts.meters
+    settle(sites, chosen, live, value[first:], transfer[first:, first:], room)
+    for port in range(counts.ports):
+        flow[port] = value[port]
+    for i in range(counts.sites):
         if live[i]:
-            sway_pu += size(transfer_pu[0, 1 + i]) * sites.largest_pu[chosen[i]]
-            injected_pu, transfers_pu = room.current_pu[i], transfer_pu[1 + i]
-            for port in range(ports):
-                flow_pu[port] += injected_pu * transfers_pu[port]
+            subtract(flow, flow, -room.current_pu[i], transfer[first + i], counts.ports)
+    own_pu, loop_pu = conditions.own_pu[depth], solved.loop_pu
+    drive_pu, drive_size_pu = solved.drive_pu, solved.drive_size_pu
+    for port in range(counts.ports):
+        loop_pu[port], drive_pu[port] = size(own_pu[port]), flow[port] * inverse(own_pu[port])
+        drive_size_pu[port] = size(drive_pu[port])
 
-    floor_pu = min(0.02 * (bar_pu - size(flow_pu[0])) / sway_pu, 0.02)
-    slack.floor_pu[:count] = floor_pu if floor_pu > 1e-12 else 1e-12
-    if not _couple(sites, work, depth, flow_pu):
-        return flow_pu[0], np.inf, np.inf
-    error_pu, unrest = _charge_legs(work, depth, slack.pull[row], slack.stir[row])
-    return flow_pu[0], error_pu, unrest
+    work.coupling.floor_pu[: counts.sites] = _floor_pu(sites, work, depth, bar, flow)
+    if _couple(sites, work, depth, flow):
+        _charge_legs(work, depth, solved)
+    else:
+        solved.error_ka[:] = np.inf
 
 
 @inner
-def _couple(sites: Sites, work: Workspace, depth: int, v_pu: Phasors) -> bool:
+def _floor_pu(sites: Sites, work: Workspace, depth: int, bar: float, flow: Phasors) -> float:
+    """A voltage that, at every site at once, uses up only a little of the way to the bar."""
+    trial, counts = work.trial, work.local.counts[0]
+    for meter in range(counts.meters):
+        trial.centre[meter], trial.radius[meter] = flow[meter], 0
+    merit = ceiling(work)
+    for meter in range(counts.meters):
+        for i in range(counts.sites):
+            gain = size(work.conditions.transfer[depth, meter, counts.meters + i])
+            if work.conditions.live[depth, 1 + i]:
+                trial.radius[meter] += 1e-3 * gain * sites.largest_pu[work.local.site[i]]
+    floor_pu = 0.02 * 1e-3 * (bar - merit) / (ceiling(work) - merit)
+    return min(floor_pu, 0.02) if floor_pu > 1e-12 else 1e-12
+
+
+@inner
+def _couple(sites: Sites, work: Workspace, depth: int, flow: Phasors) -> bool:
     """Find slopes with which the sites cannot drive each other away, and solve their coupling.
 
     A higher floor gives a lower slope, at the price of an error that does not fade with distance.
     """
-    slack, transfer_pu = work.slack, work.conditions.transfer_pu[depth]
-    count, slope = work.local.counts[0].outputs - 1, slack.root_slope
+    transfer, counts = work.conditions.transfer[depth], work.local.counts[0]
+    slope, floor_pu, system = work.coupling.root_slope, work.coupling.floor_pu, work.coupling.system
+    count, first = counts.sites, counts.meters
     for _ in range(20):
         for i in range(count):
             slope[i] = 0
             if work.conditions.live[depth, 1 + i]:
-                at = v_pu[1 + i], work.trial.iteration.current_pu[i], transfer_pu[1 + i, 1 + i]
-                slope[i] = math.sqrt(_slope(sites, work.local.site[i], *at, slack.floor_pu[i]))
+                at = (
+                    flow[first + i],
+                    work.trial.iteration.current_pu[i],
+                    transfer[first + i, first + i],
+                )
+                slope[i] = math.sqrt(_slope(sites, work.local.site[i], *at, floor_pu[i]))
         for i in range(count):
             for j in range(count):
-                slack.system[i, j] = -slope[i] * size(transfer_pu[1 + i, 1 + j]) * slope[j]
-            slack.system[i, i] = slack.system[i, count] = 1
-            slack.system[i, count + 1] = slope[i] * size(transfer_pu[0, 1 + i])
-        if _solve_positive(slack.system, count):
+                system[i, j] = -slope[i] * size(transfer[first + i, first + j]) * slope[j]
+            system[i, i] = system[i, count] = 1
+            for meter in range(first):
+                system[i, count + 1 + meter] = slope[i] * size(transfer[meter, first + i])
+        if _solve_positive(system, count, count + 1 + first):
             return True
         for i in range(count):
-            slack.floor_pu[i] = max(4 * slack.floor_pu[i], 1e-4)
+            floor_pu[i] = max(4 * floor_pu[i], 1e-4)
     return False
 
 
@@ -123,37 +130,45 @@ def _slope(
 
 
 @inner
-def _solve_positive(system: Reals, count: int) -> bool:
-    """Solve for the last two columns in place. Returns whether the inverse is safely positive."""
+def _solve_positive(system: Reals, count: int, width: int) -> bool:
+    """Solve for the columns after `count` in place. Returns whether the inverse is positive."""
     for i in range(count):
         if not system[i, i] > _LEAST_PIVOT:
             return False
-        for column in range(count + 1, i - 1, -1):
+        for column in range(width - 1, i - 1, -1):
             system[i, column] /= system[i, i]
         for row in range(count):
             factor = system[row, i]
             if row != i and factor != 0:
-                for column in range(i, count + 2):
+                for column in range(i, width):
                     system[row, column] -= factor * system[i, column]
     return True
 
 
 @inner
-def _charge_legs(work: Workspace, depth: int, pull: Reals, stir: Reals) -> tuple[float, float]:
-    slack, counts = work.slack, work.local.counts[0]
-    count, ports = counts.outputs - 1, counts.ports
-    pull[:ports], stir[:ports] = 0, 0
-    error_pu, unrest = 0.0, 0.0
+def _charge_legs(work: Workspace, depth: int, solved: Enclosure) -> None:
+    coupling, counts, stir = work.coupling, work.local.counts[0], solved.stir
+    count, ports, unrest = counts.sites, counts.ports, 0.0
+    stir[:ports], solved.error_ka[:] = 0, 0
+    for meter in range(counts.meters):
+        solved.pull[meter, :ports] = 0
     for i in range(count):
-        if slack.root_slope[i] > 0:
-            weight = slack.root_slope[i] ** 2 * slack.system[i, count]
-            gain = slack.root_slope[i] * slack.system[i, count + 1]
-            error_pu += gain * slack.floor_pu[i]
-            unrest += weight * slack.floor_pu[i] ** 2
-            transfer_pu = work.conditions.transfer_pu[depth, 1 + i]
+        slope, transfer = coupling.root_slope[i], work.conditions.transfer[depth, counts.meters + i]
+        if slope > 0:
+            weight = slope * slope * coupling.system[i, count]
+            unrest += weight * coupling.floor_pu[i] ** 2
             for port in range(ports):
-                pull[port] += gain * (abs(transfer_pu[port].real) + abs(transfer_pu[port].imag))
-                stir[port] += weight * squared(transfer_pu[port])
+                stir[port] += weight * squared(transfer[port])
+            for meter in range(counts.meters):
+                gain, pull = slope * coupling.system[i, count + 1 + meter], solved.pull[meter]
+                solved.error_ka[meter] += gain * coupling.floor_pu[i]
+                for port in range(ports):
+                    pull[port] += gain * (abs(transfer[port].real) + abs(transfer[port].imag))
+    # Legs of different sequences are coupled through the updates, in just the same form.
+    for held in range(work.conditions.held[depth] if counts.across_sequences else 0):
+        u = work.conditions.update[held]
+        for port in range(ports):
+            stir[port] += squared(u[port])
     for port in range(ports):
         stir[port] = math.sqrt(stir[port])
-    return error_pu, math.sqrt(unrest)
+    solved.unrest[0] = math.sqrt(unrest)

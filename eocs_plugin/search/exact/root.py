@@ -1,57 +1,60 @@
-"""Sets up a relay's local ports, and its faulted network before any further outage."""
+"""Sets up a question's local ports, and its faulted network before any further outage."""
 
 import numpy as np
 
 from eocs_plugin.compiled import Ints, inner, size
 from eocs_plugin.faults.graph import flood
-from eocs_plugin.search.exact.conditions import hold
+from eocs_plugin.search.exact.batch import Batch, Record
+from eocs_plugin.search.exact.conditions import eliminate, note_cut, take_out
+from eocs_plugin.search.exact.solving import solve
 from eocs_plugin.search.exact.survey import Survey
 from eocs_plugin.search.exact.workspace import Local, Workspace, fetch
 
 OK, WEAK_INFEED, NO_INFEED = range(3)
 
 _NEGLIGIBLE = 1e-9
-"""A path is open if its admittance is below this share of the fault's."""
+"""A path is open if its admittance is below this, in per unit or as a share of the fault's."""
 
 
 @inner
-def find_sites(survey: Survey, local: Local, home: int, fault: int, feeding: Ints) -> int:
-    """Find what lies behind the relay, and keep the sites there. Returns the kind of infeed.
-
-    A bolted fault shields the relay from all the rest.
-    """
-    earth = len(survey.alive) - 1
-    if not survey.alive[fault]:
+def find_sites(survey: Survey, local: Local, ask: Record, feeding: Ints) -> int:
+    """Find the part of the network that matters, and keep the sites there. Returns the infeed."""
+    earth, counts = len(survey.alive) - 1, local.counts[0]
+    counts.tops, counts.meters, counts.sites = ask.tops, ask.tops + ask.bottoms, 0
+    if ask.ties == 0 or not survey.alive[ask.node]:
         return NO_INFEED
-    flood(survey.graph, home, fault, earth, local.behind, local.queue)
-    local.place[0] = survey.cuts.place[fault]
-    outputs = 1
+    if ask.home < 0:
+        local.behind[:] = True
+    else:
+        flood(survey.graph, ask.home, ask.node, earth, local.behind, local.queue)
+    local.place[0] = survey.cuts.place[ask.node]
     for site in feeding:
         node = survey.sites.node[site]
-        if local.behind[node]:
-            local.site[outputs - 1], local.port[outputs] = site, node
-            local.place[outputs] = survey.cuts.place[node]
-            outputs += 1
-    local.counts[0].outputs, local.port[outputs] = outputs, fault
+        if local.behind[node] and survey.alive[node]:
+            local.site[counts.sites], local.port[counts.meters + counts.sites] = site, node
+            counts.sites += 1
+            local.place[counts.sites] = survey.cuts.place[node]
+    counts.outputs = counts.meters + counts.sites
     sourced, local.behind[earth] = local.behind[earth], False
-    return OK if sourced else WEAK_INFEED if outputs > 1 else NO_INFEED
+    return OK if sourced else WEAK_INFEED if counts.sites else NO_INFEED
 
 
 @inner
-def find_candidates(survey: Survey, work: Workspace, line: int) -> None:
-    """Keep the candidates that reach behind the relay, less its own line."""
-    local, counts = work.local, work.local.counts[0]
-    earth = len(survey.alive) - 1
-    local.port[0] = earth + line
-    count, port = 0, counts.outputs + 1
+def find_candidates(survey: Survey, work: Workspace, ask: Record) -> None:
+    """Keep the candidates that reach into the part that matters, less the lines that are spared."""
+    local, counts, ends = work.local, work.local.counts[0], survey.ends
+    earth, count, port = len(survey.alive) - 1, 0, counts.outputs + ask.ties
+    for branch in range(ask.first_opened, ask.end_opened):
+        local.port[port] = earth + branch
+        slot = fetch(survey.factors, work.columns, earth + branch)
+        work.conditions.own_pu[0, port] = work.columns.entries[slot, earth + branch]
+        port += 1
     for candidate in range(len(survey.paired)):
         local.first_port[count], matters = port, False
         for leg in range(survey.first_leg[candidate], survey.first_leg[candidate + 1]):
-            branch = survey.legs[leg]
-            if branch != line:
-                matters |= (
-                    local.behind[survey.ends[branch, 0]] | local.behind[survey.ends[branch, 1]]
-                )
+            branch, element = survey.legs[leg], survey.element[leg]
+            if element != ask.spared_a and element != ask.spared_b and element != ask.spared_c:
+                matters |= local.behind[ends[branch, 0]] | local.behind[ends[branch, 1]]
                 local.port[port] = earth + branch
                 work.conditions.own_pu[0, port] = survey.own_pu[leg]
                 own_pu = size(survey.own_pu[leg]) if survey.paired[candidate] else np.inf
@@ -59,45 +62,90 @@ def find_candidates(survey: Survey, work: Workspace, line: int) -> None:
                 port += 1
         if matters:
             local.candidate[count], local.number[candidate] = candidate, count
+            local.simple[count] = survey.simple[candidate]
             count += 1
         else:
             local.number[candidate], port = -1, local.first_port[count]
     local.first_port[count], counts.candidates, counts.ports = port, count, port
+    counts.across_sequences = survey.pairs.mutual_pu.shape[1] > 1
 
 
 @inner
-def apply_fault(survey: Survey, work: Workspace) -> None:
-    """Fill in condition 0."""
-    local, conditions, counts = work.local, work.conditions, work.local.counts[0]
-    transfer_pu, fault = conditions.transfer_pu[0], counts.outputs
-    for port in range(counts.ports):
-        conditions.value_pu[0, port] = survey.unfaulted_pu[local.port[port]]
-    conditions.value_pu[0, fault] -= survey.held_pu[local.port[fault]]
-    for output in range(counts.outputs):
-        column = work.columns.entries[fetch(survey.factors, work.columns, local.port[output])]
-        for port in range(counts.ports):
-            transfer_pu[output, port] = column[local.port[port]]
-        conditions.live[0, output] = True
-        if survey.aligned and output > 0 and transfer_pu[output, fault] != 0:
-            turn = transfer_pu[output, fault].conjugate() / size(transfer_pu[output, fault])
-            work.trial.value_pu[output] = turn
-        else:
-            work.trial.value_pu[output] = 1
+def apply_fault(survey: Survey, work: Workspace, batch: Batch, ask: Record, answer: Record) -> None:
+    """Fill in condition 0, and solve it if the fault is alive in it."""
+    conditions, counts = work.conditions, work.local.counts[0]
+    transfer, outputs = conditions.transfer[0], counts.outputs
+    _fill_unfaulted(survey, work, batch, ask)
     if survey.aligned:
-        _turn_outputs(work)
-    slot = fetch(survey.factors, work.columns, local.port[fault])
-    conditions.own_pu[0, fault] = work.columns.entries[slot, local.port[fault]]
-    counts.negligible_pu = _NEGLIGIBLE / size(conditions.own_pu[0, fault])
-    conditions.legs_out[0] = 0
-    hold(survey, work, 0, 0, fault, 0)
+        _turn_sites(work, outputs + ask.ties)
+    counts.negligible_pu = _NEGLIGIBLE * max(1 / size(transfer[outputs, outputs]), 1.0)
+    conditions.live[0, : 1 + counts.sites] = True
+    for held in range(ask.ties):
+        tie, u = outputs + held, conditions.update[held]
+        conditions.own_pu[0, tie] = transfer[tie, tie]
+        for port in range(counts.ports):
+            u[port] = transfer[tie, port]
+        eliminate(work, 0, 0, tie, held, outputs + ask.ties)
+        conditions.supply_basis[held] = conditions.split_basis[held] = 0
+    conditions.held[0] = ask.ties + ask.end_opened - ask.first_opened
+    for held in range(ask.ties, conditions.held[0]):
+        note_cut(survey, work, outputs + held, held, 0)
+        conditions.split_basis[held] = 0  # A breaker that opens on a fault is no outage.
+        take_out(survey, work, 0, 0, outputs + held, held)
+    if conditions.live[0, 0]:
+        answer.initial, answer.settled = solve(survey, work, 0, 0)
+        answer.solved = 1
 
 
 @inner
-def _turn_outputs(work: Workspace) -> None:
+def _fill_unfaulted(survey: Survey, work: Workspace, batch: Batch, ask: Record) -> None:
+    """The values of all local ports, and the rows of the response for the outputs and ties."""
+    local, counts = work.local, work.local.counts[0]
+    value, transfer = work.conditions.value[0], work.conditions.transfer[0]
+    meters, outputs, rows = counts.meters, counts.outputs, counts.outputs + ask.ties
+    terms = batch.terms[ask.first_term : ask.end_term]
+    value[:meters], value[outputs:rows] = 0, -ask.held_pu
+    for port in range(meters, counts.ports):
+        if not outputs <= port < rows:
+            value[port] = survey.unfaulted_pu[local.port[port]]
+    for row in range(rows):
+        transfer[row, : counts.ports] = 0
+    for i in range(len(terms) + counts.sites):
+        if i < len(terms):
+            row, driven, weight = _row(counts, terms[i].row), terms[i].port, terms[i].weight
+            value[row] += weight * survey.unfaulted_pu[driven]
+        else:
+            row = meters + i - len(terms)
+            driven, weight = local.port[row], 1 + 0j
+        column = work.columns.entries[fetch(survey.factors, work.columns, driven)]
+        entries, ports = transfer[row], local.port
+        for term in terms:
+            entries[_row(counts, term.row)] += weight * term.weight * column[term.port]
+        for port in range(meters, outputs):
+            entries[port] += weight * column[ports[port]]
+        for port in range(rows, counts.ports):
+            entries[port] += weight * column[ports[port]]
+    for extra in batch.extras[ask.first_extra : ask.end_extra]:
+        transfer[_row(counts, extra.row), outputs + extra.port] += extra.weight
+        if extra.row < meters:
+            transfer[outputs + extra.port, extra.row] += extra.weight
+
+
+@inner
+def _row(counts: Record, row: int) -> int:
+    """The local port of a row of a batch, which knows no sites."""
+    return row if row < counts.meters else int(row + counts.sites)
+
+
+@inner
+def _turn_sites(work: Workspace, rows: int) -> None:
     # Turning a site's voltage along with its current keeps the response symmetric.
-    turn, counts = work.trial.value_pu, work.local.counts[0]
-    for output in range(counts.outputs):
-        work.conditions.value_pu[0, output] *= turn[output]
+    transfer, counts = work.conditions.transfer[0], work.local.counts[0]
+    for site in range(counts.meters, counts.outputs):
+        to_fault = transfer[site, counts.outputs]
+        turn = to_fault.conjugate() * (1 / size(to_fault)) if to_fault != 0 else 1 + 0j
+        work.conditions.value[0, site] *= turn
         for port in range(counts.ports):
-            both = turn[output] * turn[port] if port < counts.outputs else turn[output]
-            work.conditions.transfer_pu[0, output, port] *= both
+            transfer[site, port] *= turn
+        for row in range(rows):
+            transfer[row, site] *= turn

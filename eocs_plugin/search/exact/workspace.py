@@ -1,57 +1,23 @@
 """The memory of one thread. Kernels cannot allocate, so all that they need is laid out here.
 
-A relay's *local ports* are its line (port 0), its sites, its faulted node, and then the legs of
-its candidates. The line and the sites are its *outputs*. Its candidates are numbered afresh too.
+A question's *local ports* are its meters, its sites, its ties, and then the legs that may go out.
+The meters and the sites are its *outputs*. Its candidates are numbered afresh too.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from eocs_plugin.compiled import Bools, Ints, Phasors, Reals, inner
 from eocs_plugin.faults.converters import Iteration, new_iteration
 from eocs_plugin.faults.response import Factors, solve_column
+from eocs_plugin.search.exact.batch import MOST_METERS, MOST_TIES, Record, records
 from eocs_plugin.search.exact.survey import Survey
 
 _CACHE_BYTES = 2**28
+_LEGS_OF_A_LINE = 5
 
-Record = Any
-"""An element of a structured array. Kernels use its fields as attributes."""
-
-_COUNTS = np.dtype(
-    [("outputs", int), ("ports", int), ("candidates", int), ("negligible_pu", float)], align=True
-)
-
-
-ANSWER = np.dtype(
-    [
-        ("infeed", int),
-        ("initial_pu", float),
-        ("best_pu", float),
-        ("size", int),
-        ("settled", bool),
-        ("solved", int),
-        ("expanded", int),
-        ("smaller_pu", float),  # the best of the sets smaller than those now walked
-        ("bar_pu", float),  # a set whose bound is no higher than this need not be solved
-    ],
-    align=True,
-)
-
-
-class Batch(NamedTuple):
-    """Some relays, with a row for each, and room for their answers."""
-
-    line: Ints
-    home: Ints
-    fault: Ints
-    first_site: Ints
-    feeding: Ints
-    answers: Record
-    outages: Ints
-    tolerance: float
-    """Not a number for a search that rules nothing out."""
-    stop: Bools
+GO, HURRY, STOP = range(3)
 
 
 class Columns(NamedTuple):
@@ -65,20 +31,21 @@ class Columns(NamedTuple):
 
 
 class Local(NamedTuple):
-    """A relay's ports and candidates."""
+    """A question's ports and candidates."""
 
     counts: Record
     """An array of one record."""
     port: Ints
-    """The network's port of each local one."""
+    """The network's port of each local site and leg."""
     site: Ints
     place: Ints
-    """In the tree of cuts: of the faulted node, then of the sites."""
+    """In the tree of cuts: of the fault, then of the sites."""
     candidate: Ints
     """The search's number of each local candidate."""
     number: Ints
     """The local number of each of the search's candidates, or -1."""
     first_port: Ints
+    simple: Bools
     unfaulted_own_pu: Reals
     """The size of each leg's own response before the fault; infinite if no pairs are listed."""
     behind: Bools
@@ -89,44 +56,61 @@ class Conditions(NamedTuple):
     """The faulted network after each of the outages `chosen` so far, by their number."""
 
     chosen: Ints
-    value_pu: Phasors
-    """Of each port, with the converters off."""
+    value: Phasors
+    """Of each port, with the converters off. Meters are in kA and all else in per unit."""
     own_pu: Phasors
-    transfer_pu: Phasors
+    transfer: Phasors
     """The response between each output and each port."""
     live: Bools
-    """Of the faulted node, then of the sites."""
-    legs_out: Ints
+    """Of the fault, then of the sites."""
+    held: Ints
+    """How many ties and legs are held."""
     update: Phasors
-    """For the fault and each leg that is out, ``u`` such that it took ``u u'`` off the response."""
+    """For each of those, ``u`` such that it took ``u u'`` off the response."""
     supply_basis: Ints
     split_basis: Ints
     beyond: Bools
     severs: Bools
-    """Whether each leg that is out completed a cut."""
+    """Whether each leg that is held completed a cut."""
 
 
 class Trial(NamedTuple):
     """The outputs, and the legs of the last outages of a set."""
 
     port: Ints
-    value_pu: Phasors
-    response_pu: Phasors
+    value: Phasors
+    response: Phasors
     iteration: Iteration
+    centre: Phasors
+    """With `radius`, a disc for each meter that holds its current."""
+    radius: Reals
 
 
-class Slack(NamedTuple):
-    """Rows for `bounds`: first by site, then by port, then by candidate."""
+class Coupling(NamedTuple):
+    """The sites' slopes, and how they drive each other."""
 
     root_slope: Reals
     floor_pu: Reals
     system: Reals
-    flow_pu: Phasors
+
+
+class Enclosure(NamedTuple):
+    """A solved condition, and what the converters can add to the effect of further outages."""
+
+    flow: Phasors
+    """The value of each port."""
     pull: Reals
+    """By meter and leg."""
     stir: Reals
-    bound_pu: Reals
-    score_pu: Reals
-    gain: Reals
+    error_ka: Reals
+    """For each meter, the part of the converters' effect that no leg is charged with."""
+    unrest: Reals
+    """The like for their effect on legs, as an array of one."""
+    loop_pu: Reals
+    """The size of each leg's own response."""
+    drive_pu: Phasors
+    """The voltage that alone would stop each leg's current."""
+    drive_size_pu: Reals
 
 
 class Workspace(NamedTuple):
@@ -134,66 +118,91 @@ class Workspace(NamedTuple):
     local: Local
     conditions: Conditions
     trial: Trial
-    slack: Slack
+    coupling: Coupling
+    before_one: Enclosure
+    """Of the condition that one more outage follows."""
+    before_two: Enclosure
+    score: Reals
+    weight: Reals
     free: Bools
     """The candidates that may still join the set."""
     order: Ints
     positions: Ints
+    pace: Ints
+    """An array of one, through which another thread can say `HURRY` or `STOP`."""
 
 
 def new_workspace(survey: Survey, k: int, sites: int) -> Workspace:
     """For sets of up to `k` candidates, and faults that up to `sites` sites feed."""
-    count = len(survey.paired)
+    count, depths = len(survey.paired), max(k, 1)
     widths = sorted(np.diff(survey.first_leg).tolist(), reverse=True)
-    outputs, out = 1 + sites, 1 + sum(widths[:k])
-    ports, tried, depths = outputs + 1 + len(survey.legs), outputs + out, max(k, 1)
+    rows, held = MOST_METERS + sites + MOST_TIES, MOST_TIES + _LEGS_OF_A_LINE + sum(widths[:k])
+    ports, tried = rows + _LEGS_OF_A_LINE + len(survey.legs), rows + held
     return Workspace(
         columns=_new_columns(len(survey.unfaulted_pu)),
-        local=Local(
-            counts=np.zeros(1, (np.record, _COUNTS)),
-            port=np.zeros(ports, np.int64),
-            site=np.zeros(sites, np.int64),
-            place=np.zeros(outputs, np.int64),
-            candidate=np.zeros(count, np.int64),
-            number=np.zeros(count, np.int64),
-            first_port=np.zeros(count + 1, np.int64),
-            unfaulted_own_pu=np.zeros(ports),
-            behind=np.zeros(len(survey.alive), bool),
-            queue=np.zeros(len(survey.alive), np.int64),
-        ),
+        local=_new_local(ports, sites, count, len(survey.alive)),
         conditions=Conditions(
             chosen=np.zeros(depths, np.int64),
-            value_pu=np.zeros((depths, ports), complex),
+            value=np.zeros((depths, ports), complex),
             own_pu=np.zeros((depths, ports), complex),
-            transfer_pu=np.zeros((depths, outputs, ports), complex),
-            live=np.zeros((depths + 1, outputs), bool),
-            legs_out=np.zeros(depths + 1, np.int64),
-            update=np.zeros((out, ports), complex),
-            supply_basis=np.zeros(out, np.int64),
-            split_basis=np.zeros(out, np.int64),
-            beyond=np.zeros((out, outputs), bool),
-            severs=np.zeros(out, bool),
+            transfer=np.zeros((depths, rows, ports), complex),
+            live=np.zeros((depths + 1, 1 + sites), bool),
+            held=np.zeros(depths + 1, np.int64),
+            update=np.zeros((held, ports), complex),
+            supply_basis=np.zeros(held, np.int64),
+            split_basis=np.zeros(held, np.int64),
+            beyond=np.zeros((held, 1 + sites), bool),
+            severs=np.zeros(held, bool),
         ),
         trial=Trial(
             port=np.zeros(tried, np.int64),
-            value_pu=np.zeros(tried, complex),
-            response_pu=np.zeros((tried, tried), complex),
+            value=np.zeros(tried, complex),
+            response=np.zeros((tried, tried), complex),
             iteration=new_iteration(sites),
+            centre=np.zeros(MOST_METERS, complex),
+            radius=np.zeros(MOST_METERS),
         ),
-        slack=Slack(
-            root_slope=np.zeros(sites),
-            floor_pu=np.zeros(sites),
-            system=np.zeros((sites, sites + 2)),
-            flow_pu=np.zeros((2, ports), complex),
-            pull=np.zeros((2, ports)),
-            stir=np.zeros((2, ports)),
-            bound_pu=np.zeros(ports),
-            score_pu=np.zeros(count),
-            gain=np.zeros(count),
+        coupling=Coupling(
+            np.zeros(sites), np.zeros(sites), np.zeros((sites, sites + 1 + MOST_METERS))
         ),
+        before_one=_new_enclosure(ports),
+        before_two=_new_enclosure(ports),
+        score=np.zeros(count),
+        weight=np.zeros(MOST_METERS),
         free=np.zeros(count, bool),
         order=np.zeros(count, np.int64),
         positions=np.zeros(depths, np.int64),
+        pace=np.full(1, GO),
+    )
+
+
+def _new_local(ports: int, sites: int, candidates: int, nodes: int) -> Local:
+    sizes = dict.fromkeys(["tops", "meters", "sites", "outputs", "ports", "candidates"], int)
+    return Local(
+        counts=records(1, **sizes, negligible_pu=float, across_sequences=bool),
+        port=np.zeros(ports, np.int64),
+        site=np.zeros(sites, np.int64),
+        place=np.zeros(1 + sites, np.int64),
+        candidate=np.zeros(candidates, np.int64),
+        number=np.zeros(candidates, np.int64),
+        first_port=np.zeros(candidates + 1, np.int64),
+        simple=np.zeros(candidates, bool),
+        unfaulted_own_pu=np.zeros(ports),
+        behind=np.zeros(nodes, bool),
+        queue=np.zeros(nodes, np.int64),
+    )
+
+
+def _new_enclosure(ports: int) -> Enclosure:
+    return Enclosure(
+        flow=np.zeros(ports, complex),
+        pull=np.zeros((MOST_METERS, ports)),
+        stir=np.zeros(ports),
+        error_ka=np.zeros(MOST_METERS),
+        unrest=np.zeros(1),
+        loop_pu=np.zeros(ports),
+        drive_pu=np.zeros(ports, complex),
+        drive_size_pu=np.zeros(ports),
     )
 
 
