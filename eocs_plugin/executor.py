@@ -35,7 +35,7 @@ class Local(Executor):
 
     name = "local"
 
-    threads: int | None = Field(None, ge=1, le=1024)
+    threads: int | None = Field(default=None, ge=1, le=1024)
     """By default, one for each core."""
 
     @property

@@ -1,6 +1,7 @@
 """The Python API: a study, and the calculations that can be made on it."""
 
 import logging
+import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -9,7 +10,7 @@ from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
@@ -20,6 +21,7 @@ from eocs_plugin.export.csv import SETTINGS_FILE, Csv
 from eocs_plugin.export.record import RECORD_FILE, grid_hash, input_hashes, versions
 from eocs_plugin.export.result import Result, spare_inputs
 from eocs_plugin.faults import currents
+from eocs_plugin.faults.kinds import SEQUENCES, FaultType
 from eocs_plugin.faults.method import Case
 from eocs_plugin.faults.network import Network
 from eocs_plugin.files import check_writable
@@ -32,8 +34,6 @@ from eocs_plugin.scenario import Scenario, load, prepare
 from eocs_plugin.search.problem import Extreme, Search
 from eocs_plugin.search.running import find_extremes
 from eocs_plugin.settings.table import settings_table
-
-FaultType = Literal["3ph", "2ph", "1ph", "2ph-e"]
 
 _LONG_S = 60
 _HOPELESS_S = 86_400
@@ -144,19 +144,26 @@ class Study:
         *,
         fault_type: FaultType = "3ph",
         case: Case = "max",
+        resistance_ohm: float = 0.0,
         progress: Progress = no_progress,
     ) -> pd.DataFrame:
         """Each bus's fault current, or each branch's current for a fault on `bus` (id or name)."""
-        if fault_type != "3ph":
-            raise InputError(f"the fault type '{fault_type}' is not supported; only 3ph is")
+        if fault_type not in SEQUENCES:
+            raise InputError(f"the fault type must be one of {', '.join(SEQUENCES)}")
+        if not 0 <= resistance_ohm < math.inf:
+            raise InputError(f"the fault resistance must be 0 or more, not {resistance_ohm}")
         if case not in ("max", "min"):
             raise InputError(f"the case must be max or min, not '{case}'")
         bus_id = None if bus is None else self._bus_id(str(bus))
-        network, report = self._network(case)
+        network, report = self._network(case, SEQUENCES[fault_type])
         if bus_id is None:
-            table = self._bus_table(network, progress)
+            table = self._bus_table(
+                currents.bus_currents(network, progress, fault_type, resistance_ohm)
+            )
         else:
-            table = self._branch_table(network, bus_id)
+            table = self._branch_table(
+                currents.branch_currents(network, bus_id, fault_type, resistance_ohm)
+            )
         if unsettled := list(table.index[~table.pop("settled").astype(bool)]):
             report.warn("the renewables did not settle, so these are safe upper bounds", *unsettled)
             self._warn(report)
@@ -177,10 +184,10 @@ class Study:
             outage_sets=bounds.size,
         )
 
-    def _network(self, case: Case = "max") -> tuple[Network, ImportReport]:
+    def _network(self, case: Case = "max", sequences: int = 1) -> tuple[Network, ImportReport]:
         report = deepcopy(self._setup.report)  # so that one calculation's notes stay its own
         try:
-            network = self._scenario.solver.network(self.grid, report, case)
+            network = self._scenario.solver.network(self.grid, report, case, sequences)
         except InputError as error:
             raise error.in_file(str(self._scenario.source)) from None
         self._warn(report)
@@ -258,16 +265,14 @@ class Study:
             cause = f"there is no bus '{word}'{did_you_mean(word, filter(None, known))}"
         raise InputError(Problem(cause, str(self._scenario.source)))
 
-    def _bus_table(self, network: Network, progress: Progress) -> pd.DataFrame:
-        rows = currents.bus_currents(network, progress)
+    def _bus_table(self, rows: list[currents.BusCurrent]) -> pd.DataFrame:
         table = pd.DataFrame(rows, columns=currents.BusCurrent._fields).set_index("bus")
         buses = [self.grid.bus[row.bus] for row in rows]
         table.insert(0, "name", [bus.name for bus in buses])
         table.insert(1, "vn_kv", [bus.vn_kv for bus in buses])
         return table.astype({"vn_kv": float})
 
-    def _branch_table(self, network: Network, bus: str) -> pd.DataFrame:
-        rows = currents.branch_currents(network, bus)
+    def _branch_table(self, rows: list[currents.BranchCurrent]) -> pd.DataFrame:
         table = pd.DataFrame(rows, columns=currents.BranchCurrent._fields).set_index("branch")
         table.insert(0, "name", [_branch_name(self.grid, row.branch) for row in rows])
         return table

@@ -1,11 +1,9 @@
-from dataclasses import replace
 
 import pytest
 
 import eocs_plugin
 from eocs_plugin import InputError, Study, hookimpl
-from eocs_plugin.faults import currents
-from eocs_plugin.search.exhaustive import Exhaustive
+from eocs_plugin.faults import currents, solver
 from eocs_plugin.settings.rule import SettingRule
 from tests.double_circuit import BASE_KA, MATPOWER
 
@@ -64,8 +62,7 @@ def test_a_plugins_rule_adds_its_column(grid):
 
 
 def test_an_unsettled_relay_is_warned_of_and_recorded(grid, monkeypatch, caplog):
-    run = Exhaustive.run
-    monkeypatch.setattr(Exhaustive, "run", lambda *a: [replace(e, settled=False) for e in run(*a)])
+    monkeypatch.setattr(solver, "settle", lambda *_: False)
     overrides = {"relays": ["L2-3@2"], "search": {"method": "exhaustive"}}
     result = Study(grid, overrides=overrides).run()
     assert "safe upper bound: L2-3@2" in caplog.text

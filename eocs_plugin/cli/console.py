@@ -145,6 +145,9 @@ def _to_stdout(text: str, encoding: str) -> None:
 
 
 def _write(stream: TextIO, text: str, encoding: str) -> None:
+    if not hasattr(stream, "buffer"):  # as in a notebook, or in PowerFactory
+        stream.write(text)
+        return
     try:
         stream.flush()
         stream.buffer.write(text.encode(encoding, "backslashreplace"))

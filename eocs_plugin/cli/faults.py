@@ -15,11 +15,12 @@ def faults(
     ] = None,
     fault_type: Annotated[
         Literal["3ph", "2ph", "1ph", "2ph-e"],
-        typer.Option("--type", help="The kind of fault. Only 3ph is supported."),
+        typer.Option("--type", help="The kind of fault."),
     ] = "3ph",
     case: Annotated[
         Literal["max", "min"], typer.Option(help="Maximum or minimum currents.")
     ] = "max",
+    resistance: Annotated[float, typer.Option(metavar="OHM", help="The fault's resistance.")] = 0.0,
     bus: Annotated[
         str | None,
         typer.Option(metavar="B", help="Give each branch's current for a fault on this bus."),
@@ -34,7 +35,9 @@ def faults(
 
     loaded = Study(study, method=method)
     with console.progress_bar() as progress:
-        table = loaded.faults(bus, fault_type=fault_type, case=case, progress=progress)
+        table = loaded.faults(
+            bus, fault_type=fault_type, case=case, resistance_ohm=resistance, progress=progress
+        )
     if form == "csv":
         console.emit(Csv().text(table, line_end="\n"))
     elif (hidden := len(table) - console.MOST_ROWS) > 0:

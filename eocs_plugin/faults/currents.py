@@ -113,7 +113,7 @@ def _entering(network: Network, legs: Phasors, element: Element, bus: str) -> Ph
 
 def _clock(network: Network, start: str) -> dict[str, int]:
     """How many hours each bus lags the faulted one. That decides which phase carries what."""
-    steps = defaultdict(list)
+    steps: dict[str, list[tuple[str, int]]] = defaultdict(list)
     for element in network.grid.working(Element):
         if isinstance(element, Transformer):
             first = element.windings[0]
@@ -133,7 +133,7 @@ def _clock(network: Network, start: str) -> dict[str, int]:
 
 
 def _hours(first: Winding, winding: Winding) -> int:
-    """A star and a delta or zigzag are an odd number apart, even if a file leaves the clock at 0."""
+    """A star and a delta or zigzag are an odd number apart, even if a file gives no clock."""
     if first.connection is None or winding.connection is None or winding.clock:
         return winding.clock
     return int((first.connection[0] == "Y") != (winding.connection[0] == "Y"))

@@ -33,7 +33,7 @@ class SequenceMethod(FaultMethod):
     """The options for unbalanced faults that the built-in methods share."""
 
     converter_x2_pu: float | None = Field(None, ge=0.01, le=100)
-    """A converter's negative-sequence reactance on its rating. By default it gives no such current."""
+    """A converter's negative-sequence reactance on its rating. By default it is infinite."""
     line_capacitance: bool = True
     """Whether lines' zero-sequence capacitances count, where the grid gives them."""
 

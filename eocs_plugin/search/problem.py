@@ -6,7 +6,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, final
 
 from eocs_plugin.component import Component, Progress, no_progress
 from eocs_plugin.faults.kinds import Measure, ShortCircuit
@@ -146,9 +146,17 @@ class Extreme:
 
     @classmethod
     def of(cls, relay: Relay, answer: Answer) -> Extreme:
-        currents_ka = answer.initial or 0.0, answer.value or 0.0
-        how = answer.proof, answer.settled, answer.sets_solved, answer.found
-        return cls(relay, answer.infeed, *currents_ka, answer.outages, *how)
+        return cls(
+            relay=relay,
+            infeed=answer.infeed,
+            i_initial_ka=answer.initial or 0.0,
+            i_max_ka=answer.value or 0.0,
+            outages=answer.outages,
+            proof=answer.proof,
+            settled=answer.settled,
+            sets_solved=answer.sets_solved,
+            i_found_ka=answer.found,
+        )
 
 
 class Search(Component):
@@ -188,6 +196,7 @@ class GeneralSearch(Search):
         """How many of so many questions to answer in one go."""
         return min(max(questions // (4 * workers), 1), 64)
 
+    @final
     def run(
         self,
         network: Network,

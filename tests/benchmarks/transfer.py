@@ -63,7 +63,7 @@ RANKINGS = {
 
 def answers(network, relays, bounds):
     found = {
-        "exact": Exact(threads=1).run(network, relays, bounds),
+        "exact": Exact().run(network, relays, bounds),
         "`transfer`": Transfer(proposals=PROPOSALS).run(network, relays, bounds),
     }
     stage, trials = Stage(network, bounds), Trials(network, bounds)

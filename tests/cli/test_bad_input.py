@@ -55,7 +55,7 @@ def test_an_unusable_grid(eocs, folder, command, study, content, cause):
         ("run double.m --export cvs", ["cvs", "did you mean 'csv'"]),
         ("run ieee93", ["ieee93", "did you mean 'ieee39'"]),
         ("faults double.m --bus 33", ["no bus '33'"]),
-        ("faults double.m --type 1ph", ["1ph", "not supported"]),
+        ("faults double.m --type 1ph", ["no zero-sequence data for 3 lines"]),
         ("faults double.m --method superpositon", ["did you mean 'superposition'"]),
         ("init absent.m", ["absent.m"]),
     ],
@@ -92,6 +92,6 @@ def test_a_search_that_stops_leaves_earlier_results_whole(eocs, folder, monkeypa
 
     eocs("run", "double.m", "--out", "out")
     before = {path: path.read_bytes() for path in (folder / "out").iterdir()}
-    monkeypatch.setattr(Exact, "run", stop)
+    monkeypatch.setattr(Exact, "answerer", stop)
     assert eocs("run", "double.m", "--out", "out", "--k", "0").code == code
     assert {path: path.read_bytes() for path in (folder / "out").iterdir()} == before

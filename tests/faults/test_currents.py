@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from eocs_plugin.errors import InputError
-from eocs_plugin.faults import currents
+from eocs_plugin.faults import solver
 from eocs_plugin.faults.currents import branch_currents, bus_currents
 from eocs_plugin.faults.superposition import Superposition
 from eocs_plugin.grid import Impedance, ImportReport, Motor, Switch, Transformer, Winding
@@ -131,7 +131,7 @@ def test_a_converter_feeds_only_within_its_levels():
 
 
 def test_currents_that_do_not_settle_are_bounded_and_flagged(monkeypatch):
-    monkeypatch.setattr(currents, "settle", lambda *_: False)
+    monkeypatch.setattr(solver, "settle", lambda *_: False)
     grid = grid_of("BC", machine("B"), line("BC", 24.2j), renewable("B"))
     _, fault = bus_currents(network(grid))
     assert (fault.ikss_ka, fault.settled) == (pytest.approx((2.5 + 0.6) * RATED_KA), False)

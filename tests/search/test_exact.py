@@ -4,14 +4,17 @@ import random
 
 import pytest
 
-from eocs_plugin.faults.currents import Solver
+from eocs_plugin.executor import Local
 from eocs_plugin.faults.iec60909 import Iec60909
+from eocs_plugin.faults.solver import Solver
 from eocs_plugin.faults.superposition import Superposition
 from eocs_plugin.grid import ImportReport
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.exact.trials import Trials
 from eocs_plugin.search.exhaustive import Exhaustive
 from eocs_plugin.search.probe import Probe, splits
+from eocs_plugin.search.problem import largest_current
+from eocs_plugin.search.running import find_extremes
 from tests.grids import line_outages, random_grid, random_outages, relays_of
 
 
@@ -69,11 +72,11 @@ def test_trials_equal_plain_calculations(seed):
     trials, rng = Trials(network, bounds), random.Random(seed)
     sets = [rng.sample(range(len(bounds.candidates)), size) for size in (0, 1, 2, 2, 3, 3, 3)]
     for relay in relays_of(grid)[::3]:
-        probe, expected = Probe(Solver(network), relay), []
+        probe, expected = Probe(Solver(network), largest_current(relay)), []
         for outages in sets:
             ids = {id_ for number in outages for id_ in bounds.candidates[number]} - {relay.line}
             allowed = bounds.allow_split or not splits(network, ids)
-            expected.append(probe.current_ka(Solver(network.without(ids)))[0] if allowed else 0)
+            expected.append(probe.merit(Solver(network.without(ids)))[0] if allowed else 0)
         assert list(trials.currents_ka(relay, sets)) == pytest.approx(expected, 1e-8, 1e-11)
         best = trials.best(relay, sets, "predicted")
         assert (best.i_max_ka, best.proof) == (
@@ -85,18 +88,21 @@ def test_trials_equal_plain_calculations(seed):
 def test_threads_and_the_order_of_relays_change_no_bit():
     grid = random_grid(5, buses=40, loops=20)
     network, relays, bounds = network_of(grid), relays_of(grid), line_outages(grid, 2)
-    alone = Exact(threads=1).run(network, relays, bounds)
-    assert Exact(threads=3).run(network, relays[::-1], bounds) == alone[::-1]
+    alone = find_extremes(Exact(), network, relays, bounds, executor=Local(threads=1))
+    assert (
+        find_extremes(Exact(), network, relays[::-1], bounds, executor=Local(threads=3))
+        == alone[::-1]
+    )
 
 
 def test_progress_reaches_its_total_and_can_interrupt():
     grid = random_grid(5)
     question, calls = (network_of(grid), relays_of(grid), line_outages(grid, 2)), []
     Exact().run(*question, lambda *call: calls.append(call))
-    assert calls[-1] == ("Relays", len(question[1]), len(question[1]))
+    assert calls[-1] == ("Searching", len(question[1]), len(question[1]))
 
     def interrupt(title, done, total):
-        if title == "Relays":
+        if title == "Searching":
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):

@@ -35,7 +35,7 @@ BUILT_IN = ("case14", "case30", "case39", "case57", "case300")
 """IEEE 118 is kept out, to be tested on."""
 _RELAYS = 24
 _ROWS = 96
-_EXACT = Exact.model_validate({"threads": 1})
+_EXACT = Exact()
 _MODELS = FullPowerInverter.model_validate({}), DoublyFed.model_validate({})
 _METHODS = (
     Superposition.model_validate({}),

@@ -11,10 +11,10 @@ import numpy as np
 from eocs_plugin.compiled import Ints, Phasors, Reals
 from eocs_plugin.errors import InputError
 from eocs_plugin.faults.converters import new_iteration, settle, site_current
-from eocs_plugin.faults.currents import Solver
 from eocs_plugin.faults.graph import flood
 from eocs_plugin.faults.network import Network
 from eocs_plugin.faults.response import RESONANCE, RESONANT_PU
+from eocs_plugin.faults.solver import Solver
 from eocs_plugin.search.local import Distances
 from eocs_plugin.search.probe import splits
 from eocs_plugin.search.problem import OutageBounds, Relay

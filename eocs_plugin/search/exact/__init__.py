@@ -28,9 +28,9 @@ class Exact(GeneralSearch):
 
     prune: bool = True
     """False solves every set that can differ from a smaller one, to check the bounds."""
-    tolerance: float = Field(TIE, ge=TIE, le=0.1)
+    tolerance: float = Field(default=TIE, ge=TIE, le=0.1)
     """No set beats the answer by more than this, relative."""
-    time_limit_s: float | None = Field(None, gt=0, le=1e6)
+    time_limit_s: float | None = Field(default=None, gt=0, le=1e6)
     """For each relay's largest three-phase current. A relay that runs out gets an upper bound."""
 
     def answerer(

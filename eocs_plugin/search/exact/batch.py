@@ -27,7 +27,7 @@ def records(count: int, /, **fields: type) -> Record:
 
 
 class Ask(NamedTuple):
-    """One question. Its rows are the meters of its fraction's top, those of its bottom, and ties."""
+    """One question. Its rows are the meters of its fraction's top and bottom, then its ties."""
 
     node: int
     """The fault is alive while this is."""

@@ -42,13 +42,13 @@ def seeks_sourceless(work: Workspace, quest: Quest, size: int) -> bool:
 def offer(work: Workspace, quest: Quest, size: int, merit: float, settled: bool) -> None:
     """Keep the chosen set if it is the best so far, or the first without a source."""
     answer, outages = quest.answer, quest.outages
-    if merit == NO_VALUE and seeks_sourceless(work, quest, size):
-        if _keep(work, outages, SOURCELESS, size, size < answer.sourceless_size):
-            answer.sourceless_size = size
-    elif _beats(merit, answer.smaller) and not _beats(answer.best, merit):
-        if _keep(work, outages, BEST, size, _beats(merit, answer.best)):
-            answer.best, answer.settled, answer.size = merit, settled, size
-            answer.bar = np.maximum(answer.bar, merit * (1 - TIE) - NOISE)
+    is_sought = merit == NO_VALUE and seeks_sourceless(work, quest, size)
+    if is_sought and _keep(work, outages, SOURCELESS, size, size < answer.sourceless_size):
+        answer.sourceless_size = size
+    contends = _beats(merit, answer.smaller) and not _beats(answer.best, merit)
+    if contends and _keep(work, outages, BEST, size, _beats(merit, answer.best)):
+        answer.best, answer.settled, answer.size = merit, settled, size
+        answer.bar = np.maximum(answer.bar, merit * (1 - TIE) - NOISE)
 
 
 @inner

@@ -178,9 +178,9 @@ def _last_one(survey: Survey, work: Workspace, quest: Quest, depth: int) -> None
                 work, quest, bound_one(work, depth, work.before_one, candidate)
             )
             # A bound cannot tell that converters or motors alone keep no fault alive.
-            if not ruled_out or seeks_sourceless(work, quest, depth + 1):
-                if _matters(survey, work, quest, depth, candidate) and not ruled_out:
-                    _try(survey, work, quest, depth, depth + 1)
+            is_open = not ruled_out or seeks_sourceless(work, quest, depth + 1)
+            if is_open and _matters(survey, work, quest, depth, candidate) and not ruled_out:
+                _try(survey, work, quest, depth, depth + 1)
 
 
 @inner

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from eocs_plugin import Study
-from eocs_plugin.faults.currents import Solver
 from eocs_plugin.faults.iec60909 import Iec60909
+from eocs_plugin.faults.solver import Solver
 from eocs_plugin.faults.superposition import Superposition
 from eocs_plugin.grid import ImportReport, Motor, Renewable
 from eocs_plugin.learning.transfer import Transfer
@@ -19,7 +19,7 @@ from eocs_plugin.learning.transfer.features import features, first_order
 from eocs_plugin.learning.transfer.scene import Scene, Stage
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.probe import Probe
-from eocs_plugin.search.problem import OutageBounds, Relay
+from eocs_plugin.search.problem import OutageBounds, Relay, largest_current
 from tests.grids import (
     grid_of,
     line,
@@ -104,9 +104,9 @@ def test_without_converters_estimates_are_the_currents_solved_from_scratch(seed)
     stage = Stage(network, bounds)
     scene = next(filter(None, (Scene.of(stage, relay) for relay in relays_of(grid))))
     sets = [each for size in (1, 2) for each in combinations(scene.candidates, size)][::3]
-    probe, spared = Probe(Solver(network), scene.relay), {scene.relay.line}
+    probe, spared = Probe(Solver(network), largest_current(scene.relay)), {scene.relay.line}
     ids = ({id_ for c in each for id_ in bounds.candidates[c]} - spared for each in sets)
-    expected_ka = [probe.current_ka(Solver(network.without(each)))[0] for each in ids]
+    expected_ka = [probe.merit(Solver(network.without(each)))[0] for each in ids]
     found_pu = Estimates(scene, np.arange(len(scene.candidates))).currents_pu(sets)
     assert found_pu * network.base_ka[scene.fault] == pytest.approx(expected_ka, abs=1e-4)
 
@@ -118,9 +118,11 @@ def test_on_awkward_grids_the_current_is_real_and_near_the_largest(method, seed)
     network, relays = method.network(grid, ImportReport()), relays_of(grid)[::3]
     bounds = random_outages(grid, seed, k=1 + seed % 4)
     initial = Solver(network)
-    proved = Exact(threads=1).run(network, relays, bounds)
+    proved = Exact().run(network, relays, bounds)
     for found, best in zip(Transfer().run(network, relays, bounds), proved, strict=True):
-        real_ka, _ = Probe(initial, found.relay).current_ka(Solver(network.without(found.outages)))
+        real_ka, _ = Probe(initial, largest_current(found.relay)).merit(
+            Solver(network.without(found.outages))
+        )
         assert found.i_max_ka == pytest.approx(real_ka, rel=1e-6, abs=1e-9)
         assert found.i_max_ka == pytest.approx(best.i_max_ka, rel=0.01, abs=1e-9)
         assert (found.infeed, found.proof) == (best.infeed, "predicted")
