@@ -24,4 +24,4 @@ class ExactLabeller(Labeller):
         from eocs_plugin.search.running import find_extremes
 
         # One condition is too little work to share out; jobs are what runs in parallel.
-        return find_extremes(Exact(threads=1, tolerance=TIE), network, relays, bounds)
+        return find_extremes(Exact(tolerance=TIE), network, relays, bounds)
