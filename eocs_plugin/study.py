@@ -31,9 +31,11 @@ from eocs_plugin.inspection import Inspection, element_counts, note_table
 from eocs_plugin.learning_steps import Folder
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario import Scenario, load, prepare
-from eocs_plugin.search.problem import Extreme, Search
+from eocs_plugin.search.exact import Exact
+from eocs_plugin.search.inquiry import Inquiry
+from eocs_plugin.search.problem import Extreme, GeneralSearch, Search
 from eocs_plugin.search.running import find_extremes
-from eocs_plugin.settings.table import settings_table
+from eocs_plugin.settings.table import set_relays
 
 _LONG_S = 60
 _HOPELESS_S = 86_400
@@ -106,9 +108,17 @@ class Study:
             extremes = self._search(search, network, report, progress)
         timings_s = {"network": built_s - started_s, "search": time.perf_counter() - learnt_s}
         timings_s |= {"learning": learnt_s - built_s} if metrics else {}
+        searched_s = time.perf_counter()
+        settings, sheets = set_relays(
+            self._inquiry(report, progress), extremes, self._scenario.rules
+        )
+        self._warn(report)
+        if len(self._scenario.rules) > 1:
+            timings_s["settings"] = time.perf_counter() - searched_s
         result = Result(
             name=self.name,
-            settings=settings_table(self.grid, extremes, self._scenario.rules),
+            settings=settings,
+            sheets=sheets,
             grid=self.grid,
             extremes=tuple(extremes),
             notes=tuple(report.notes),
@@ -227,6 +237,12 @@ class Study:
             report.warn(text, *unsettled)
             self._warn(report)
         return extremes
+
+    def _inquiry(self, report: ImportReport, progress: Progress) -> Inquiry:
+        """For the setting rules, whose questions only a general search can answer."""
+        scenario = self._scenario
+        search = scenario.search if isinstance(scenario.search, GeneralSearch) else Exact()
+        return Inquiry(self.grid, scenario.solver, search, self._setup.bounds, report, progress)
 
     def _record(
         self, extremes: Sequence[Extreme], report: ImportReport, timings_s: Mapping[str, float]

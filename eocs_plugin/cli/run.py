@@ -58,7 +58,7 @@ def _overview(settings: pd.DataFrame) -> pd.DataFrame:
         ranked = table.assign(dead=table["status"] == "no_infeed", plain=plain)
         table = ranked.sort_values(["dead", "plain"], kind="stable")
     columns = ["name"] if ((table["name"] != "") & (table["name"] != table["line"])).any() else []
-    columns += [*table.select_dtypes("number"), "outages", "status", "proof"]
+    columns += [*table.select_dtypes("float"), "outages", "status", "proof"]
     return table[columns].reset_index()
 
 

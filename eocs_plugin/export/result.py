@@ -16,6 +16,7 @@ from eocs_plugin.files import sha256, write_files
 from eocs_plugin.grid import Grid
 from eocs_plugin.grid.report import Note
 from eocs_plugin.search.problem import Extreme
+from eocs_plugin.settings.sheet import Sheet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +42,8 @@ class Result:
     """What run.json says of the run."""
     exporters: tuple[Exporter, ...] = field(repr=False)
     """The formats that `write` writes."""
+    sheets: Mapping[str, Sheet] = field(default_factory=dict, repr=False)
+    """Each relay's calculation sheet, by its id."""
 
     def write(self, folder: str | PathLike[str]) -> list[Path]:
         """Write every export and run.json, all or none, in place of an earlier run's files."""

@@ -6,33 +6,43 @@ import pandas as pd
 
 from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Grid
+from eocs_plugin.search.inquiry import Inquiry
 from eocs_plugin.search.problem import Extreme
+from eocs_plugin.settings.book import Book
 from eocs_plugin.settings.rule import Basis, Columns, SettingRule
-
-_INFEED_NOTES = {
-    "no_infeed": "no source behind the relay, so it has no pickup",
-    "weak_infeed": "only inverters feed it, so overcurrent cannot tell a fault from load",
-}
-_UNSETTLED_NOTE = "the renewables did not settle, so i_max_ka is a safe upper bound"
+from eocs_plugin.settings.sheet import verdict
+from eocs_plugin.settings.sheets import Sheets
+from eocs_plugin.settings.stage1 import INFEED_NOTES, UNSETTLED_NOTE
 
 
-def settings_table(
-    grid: Grid, extremes: Sequence[Extreme], rules: Iterable[SettingRule]
-) -> pd.DataFrame:
-    """One row for each relay, indexed by its id."""
+def set_relays(
+    inquiry: Inquiry, extremes: Sequence[Extreme], rules: Sequence[SettingRule]
+) -> tuple[pd.DataFrame, Sheets]:
+    """One row for each relay, indexed by its id, and the sheets behind the rows."""
+    grid, book, by_name = inquiry.grid, Book(), {rule.name: rule for rule in rules}
     found, remarks = _found(grid, extremes), _remarks(grid, extremes)
     ruled: Columns = {}
     for rule in rules:
-        columns = rule.apply(Basis(grid, extremes, ruled))
-        if taken := sorted(columns.keys() & {"relay", *found, *ruled, *remarks}):
+        columns = rule.apply(Basis(grid, extremes, ruled, inquiry, book, by_name))
+        reserved = {"relay", "severity", "verdict", *found, *ruled, *remarks}
+        if taken := sorted(columns.keys() & reserved):
             raise InputError(
                 f"the setting rule '{rule.name}' would overwrite the columns {', '.join(taken)}"
             )
         ruled = {**ruled, **columns}
     index = pd.Index([extreme.relay.id for extreme in extremes], name="relay")
-    table = pd.DataFrame({**found, **ruled, **remarks}, index=index)
+    table = pd.DataFrame({**found, **ruled, **remarks, **_verdicts(book, extremes)}, index=index)
     # A column with no value at all is still one of numbers.
-    return table.astype({name: float for name in ruled if table[name].isna().all()})
+    table = table.astype({name: float for name in ruled if table[name].isna().all()})
+    return table, Sheets(grid, extremes, rules, book)
+
+
+def _verdicts(book: Book, extremes: Sequence[Extreme]) -> Columns:
+    findings = [book.findings(extreme.relay) for extreme in extremes]
+    return {
+        "severity": [max((int(f.severity) for f in each), default=0) for each in findings],
+        "verdict": [verdict(each) for each in findings],
+    }
 
 
 def _found(grid: Grid, extremes: Sequence[Extreme]) -> Columns:
@@ -59,7 +69,7 @@ def _remarks(grid: Grid, extremes: Sequence[Extreme]) -> Columns:
 
 
 def _note(extreme: Extreme) -> str:
-    notes = [_INFEED_NOTES.get(extreme.infeed), None if extreme.settled else _UNSETTLED_NOTE]
+    notes = [INFEED_NOTES.get(extreme.infeed), None if extreme.settled else UNSETTLED_NOTE]
     return "; ".join(filter(None, notes))
 
 

@@ -1,10 +1,13 @@
 import pytest
 
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import Bus, Grid, Line
-from eocs_plugin.search.problem import Extreme, Relay
+from eocs_plugin.faults.superposition import Superposition
+from eocs_plugin.grid import Bus, Grid, ImportReport, Line
+from eocs_plugin.search.exact import Exact
+from eocs_plugin.search.inquiry import Inquiry
+from eocs_plugin.search.problem import Extreme, OutageBounds, Relay
 from eocs_plugin.settings.stage1 import Stage1
-from eocs_plugin.settings.table import settings_table
+from eocs_plugin.settings.table import set_relays
 
 GRID = Grid(
     buses=(Bus(id="a", vn_kv=110), Bus(id="b", vn_kv=110)),
@@ -17,7 +20,8 @@ GRID = Grid(
 
 def table(infeed="ok", settled=True, rules=None):
     extreme = Extreme(Relay("L1", "a", "b"), infeed, 1.0, 2.0, ("L2", "L3"), "proved", settled)
-    return settings_table(GRID, [extreme], rules or [Stage1()])
+    inquiry = Inquiry(GRID, Superposition(), Exact(), OutageBounds(0, ()), ImportReport())
+    return set_relays(inquiry, [extreme], rules or [Stage1()])[0]
 
 
 def test_a_row():
