@@ -32,6 +32,14 @@ from eocs_plugin.grid import (
 from eocs_plugin.grid.model import Unit
 
 _EARTH = -1
+_TO_DECLARE = {
+    "line": "r0_to_r and x0_to_x under assume.zero_sequence.line",
+    "impedance": "r0_to_r and x0_to_x under assume.zero_sequence.impedance",
+    "transformer": "vector_group or three_winding_group, and z0_to_z, under "
+    "assume.zero_sequence.transformer",
+    "feeder": "x0_to_x under assume.zero_sequence.feeder",
+    "machine": "earthed and x0_pu under assume.zero_sequence.generator",
+}
 
 
 class _Branch(NamedTuple):
@@ -57,6 +65,7 @@ class NetworkBuilder:
         self._branches: dict[str, list[int]] = defaultdict(list)
         self._ratings_pu: dict[int, dict[Characteristic, float]] = defaultdict(dict)
         self._without_zero: dict[str, list[str]] = defaultdict(list)
+        self._earthing_unknown: list[str] = []
 
     def add_lines(
         self, capacitance: bool, heat: Callable[[Line], float] = lambda line: 1.0
@@ -101,6 +110,8 @@ class NetworkBuilder:
             self._report.assume("no negative-sequence impedance: the subtransient one", machine.id)
         if self._sequences > ZERO:
             self._add_zero(machine, zero_sequence.machine_paths(self._grid, machine, factor))
+            if machine.earthing_ohm is None:
+                self._earthing_unknown.append(machine.id)
 
     def add_feeder(self, feeder: Feeder, level: FaultLevel, z_ohm: complex, emf_pu: float) -> None:
         self._add_source(feeder, z_ohm, level.z2_to_z * z_ohm, emf_pu)
@@ -137,7 +148,7 @@ class NetworkBuilder:
             [node for leg in legs for node in rows[leg].ends if 0 <= node < self._bus_nodes]
             for legs in self._branches.values()
         ]
-        return Network(
+        network = Network(
             grid=self._grid,
             node=self._node,
             sequences=self._sequences,
@@ -155,9 +166,13 @@ class NetworkBuilder:
             held_pu=np.array([held_pu(kv) for kv in self._base_kv[: self._bus_nodes]], float),
             aligned=aligned,
         )
+        if self._sequences > ZERO:
+            self._warn_of_earthing(network)
+        return network
 
     def _add_link(self, link: Line | Impedance, heat: float, ratio: float) -> None:
-        for sequence, z_ohm in enumerate((link.z_ohm, link.z_ohm, link.z0_ohm)[: self._sequences]):
+        z0_ohm = 0j if link.z0_ohm is None and not link.z_ohm else link.z0_ohm
+        for sequence, z_ohm in enumerate((link.z_ohm, link.z_ohm, z0_ohm)[: self._sequences]):
             if z_ohm is None:
                 self._add_zero(link, None)
             else:
@@ -199,12 +214,23 @@ class NetworkBuilder:
         return self._stars[element.id, sequence]
 
     def _refuse_gaps(self) -> None:
-        advice = "earth faults need them, or an assumption under assume.zero_sequence"
-        if self._without_zero:
-            raise InputError(
-                *(
-                    f"no zero-sequence data for {wording.count(len(ids), kind)} "
-                    f"({wording.some(ids)}); {advice}"
-                    for kind, ids in self._without_zero.items()
-                )
+        if not self._without_zero:
+            return
+        self._without_zero["machine"] += self._earthing_unknown
+        raise InputError(
+            *(
+                f"no zero-sequence data, or only placeholders, for {wording.count(len(ids), kind)} "
+                f"({wording.some(ids)}); for earth faults, declare {_TO_DECLARE[kind]}"
+                for kind, ids in self._without_zero.items()
+                if ids
             )
+        )
+
+    def _warn_of_earthing(self, network: Network) -> None:
+        if self._earthing_unknown:
+            text = "the grid gives no earthing for these machines, so they count as not earthed"
+            self._report.warn(f"{text} (assume.zero_sequence.generator)", *self._earthing_unknown)
+        live = (bus for bus, node in self._node.items() if network.alive[node])
+        if unearthed := [bus for bus in live if not network.is_earthed(bus)]:
+            text = "no path to earth, so a fault on these buses draws no earth current"
+            self._report.warn(text, *unearthed)

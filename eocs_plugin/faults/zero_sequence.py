@@ -7,6 +7,9 @@ from typing import NamedTuple
 from eocs_plugin.faults.impedances import rated_kv, rated_ohm, star_ohm
 from eocs_plugin.grid import FaultLevel, Grid, Machine, Transformer
 
+UNEARTHED = 1e6
+"""From here on, a feeder's X0/X or a machine's earthing in ohms says that there is no path."""
+
 
 class Point(Enum):
     EARTH = auto()
@@ -23,8 +26,12 @@ class Path(NamedTuple):
     ratio: float = 1.0
 
 
+def is_earthed(transformer: Transformer) -> bool:
+    return any(w.connected and w.connection in ("YN", "ZN") for w in transformer.windings)
+
+
 def machine_paths(grid: Grid, machine: Machine, factor: float) -> list[Path] | None:
-    if machine.earthing_ohm is None:
+    if machine.earthing_ohm is None or abs(machine.earthing_ohm) >= UNEARTHED:
         return []
     if machine.z0_pu is None:
         return None
@@ -35,6 +42,8 @@ def machine_paths(grid: Grid, machine: Machine, factor: float) -> list[Path] | N
 def feeder_paths(bus: str, level: FaultLevel, z_ohm: complex) -> list[Path] | None:
     if level.x0_to_x is None:
         return None
+    if level.x0_to_x >= UNEARTHED:
+        return []
     r_to_x = z_ohm.real / z_ohm.imag if level.r0_to_x0 is None else level.r0_to_x0
     return [Path(bus, Point.EARTH, level.x0_to_x * z_ohm.imag * complex(r_to_x, 1))]
 
@@ -46,7 +55,7 @@ def transformer_paths(
     windings, kv = transformer.windings, rated_kv(grid, transformer)
     if any(winding.connection is None for winding in windings):
         return None
-    if not any(w.connected and w.connection in ("YN", "ZN") for w in windings):
+    if not is_earthed(transformer):
         return []
     if transformer.z0_ohm is None:
         return None

@@ -11,7 +11,7 @@ from eocs_plugin.grid import Feeder, Grid, ImportReport, Machine
 from eocs_plugin.grid.parallel import merge_parallel_lines
 from eocs_plugin.grid.validation import problems_of
 from eocs_plugin.plugins import Plugins
-from eocs_plugin.scenario import gaps, selection
+from eocs_plugin.scenario import earthing, gaps, selection
 from eocs_plugin.scenario.names import Context, Directory
 from eocs_plugin.scenario.renewables import with_renewables
 from eocs_plugin.scenario.scenario import Scenario
@@ -58,12 +58,14 @@ def read_grid(scenario: Scenario, report: ImportReport) -> Grid:
 def apply(scenario: Scenario, grid: Grid, report: ImportReport) -> Setup:
     """Apply the whole scenario to a grid as it was read."""
     context = Context(scenario.places, report)
+    grid = earthing.without_placeholders(gaps.without_placeholders(grid, report))
     # The scenario's own data come before validation, so that they can mend the file's.
-    grid = _with_generator_data(gaps.without_placeholders(grid, report), scenario, context)
+    grid = _with_generator_data(grid, scenario, context)
     if problems := problems_of(grid):
         in_grid = InputError(*problems).in_file(str(scenario.source))
         raise InputError(*in_grid.problems, *context.problems)
     grid = gaps.with_voltages(grid, scenario.assume, report)
+    grid = earthing.with_assumptions(grid, scenario.assume.zero_sequence, report)
     if scenario.grid_options.merge_parallel_lines:
         grid, context.merged = merge_parallel_lines(grid, report)
     grid = with_renewables(grid, scenario, context)
@@ -84,8 +86,10 @@ def _with_generator_data(grid: Grid, scenario: Scenario, context: Context) -> Gr
                 context.add(("generators", name), f"{machine.id} has an entry already")
             values = data.model_dump(exclude_none=True)
             for field, value in values.items():
-                context.report.assume(f"the scenario sets {field} = {value:g}", machine.id)
-            given[machine.id] = replace(machine, **values)
+                shown = str(value).lower() if isinstance(value, bool) else f"{value:g}"
+                context.report.assume(f"the scenario sets {field} = {shown}", machine.id)
+            plain = {field: value for field, value in values.items() if hasattr(machine, field)}
+            given[machine.id] = earthing.with_machine_data(replace(machine, **plain), data)
     return gaps.changed(grid, Machine, lambda machine: given.get(machine.id, machine))
 
 

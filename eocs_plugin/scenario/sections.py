@@ -1,13 +1,15 @@
 """The scenario's own options, and the places where it chooses a plugin's component."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from eocs_plugin.component import Component, Options
+from eocs_plugin.executor import Executor
 from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.faults.method import FaultMethod, RenewableModel
 from eocs_plugin.grid import GridFormat
@@ -92,6 +94,72 @@ class AssumedRenewable(Options):
     """The rating of a unit that has neither rating nor output."""
 
 
+def _vector_group(example: str, windings: int) -> AfterValidator:
+    def checked(group: str) -> str:
+        if not re.fullmatch(f"([YZ]N?|D){{{windings}}}", group.upper()):
+            raise ValueError(
+                f"should be {windings} of Y, YN, D, Z and ZN with no clock number, "
+                f"like {example}, not '{group[:20]}'"
+            )
+        return group
+
+    return AfterValidator(checked)
+
+
+class ZeroLink(Options):
+    """For a line or series impedance without a zero-sequence impedance."""
+
+    r0_to_r: float = Field(ge=0, le=100)
+    """R0 over R."""
+    x0_to_x: float = Field(gt=0, le=100)
+    """X0 over X."""
+
+
+class ZeroTransformer(Options):
+    """For a transformer without a vector group or a zero-sequence impedance."""
+
+    vector_group: Annotated[str, _vector_group("YNyn", 2)] | None = None
+    """Of two windings, the higher voltage first."""
+    step_up_group: Annotated[str, _vector_group("YNd", 2)] | None = None
+    """In place of `vector_group`, for the only branch at a machine's or a converter's bus."""
+    three_winding_group: Annotated[str, _vector_group("YNynd", 3)] | None = None
+    """Of three windings, from the highest voltage down."""
+    z0_to_z: float | None = Field(default=None, gt=0, le=100)
+    """Z0 over Z, for each pair of windings."""
+
+
+class ZeroFeeder(Options):
+    """For an external grid without a zero-sequence impedance."""
+
+    x0_to_x: float = Field(gt=0)
+    """X0 over X. A million or more means that it has no path to earth."""
+    r0_to_x0: float | None = Field(default=None, ge=0)
+    """R0 over X0. By default its R/X."""
+
+
+class ZeroGenerator(Options):
+    """For a synchronous machine without an earthing or a zero-sequence reactance."""
+
+    earthed: bool
+    """Whether its star point is earthed, or that of a step-up transformer that it stands for."""
+    x0_pu: float = Field(default=0.1, gt=0, le=10)
+    """The zero-sequence reactance, on the machine's rating."""
+    earthing_r_ohm: float = Field(default=0.0, ge=0)
+    """The resistance between its star point and earth."""
+    earthing_x_ohm: float = Field(default=0.0, ge=0)
+    """The reactance between its star point and earth."""
+
+
+class AssumedZeroSequence(Options):
+    """For earth faults. Nothing is assumed for a kind of element that is left out."""
+
+    line: ZeroLink | None = None
+    impedance: ZeroLink | None = None
+    transformer: ZeroTransformer | None = None
+    feeder: ZeroFeeder | None = None
+    generator: ZeroGenerator | None = None
+
+
 class Assumptions(Options):
     """Values used only where the grid is silent."""
 
@@ -99,6 +167,7 @@ class Assumptions(Options):
     generator: AssumedGenerator = AssumedGenerator()
     motor: AssumedMotor = AssumedMotor()
     feeder: AssumedFeeder = AssumedFeeder()
+    zero_sequence: AssumedZeroSequence = AssumedZeroSequence()
 
 
 class GeneratorData(Options):
@@ -116,6 +185,29 @@ class GeneratorData(Options):
     """The rated power factor."""
     p_mw: float | None = None
     """The output before the fault."""
+    x2_pu: float | None = Field(default=None, gt=0, le=10)
+    """The negative-sequence reactance."""
+    r2_pu: float | None = Field(default=None, ge=0, le=10)
+    """The negative-sequence resistance."""
+    x0_pu: float | None = Field(default=None, gt=0, le=10)
+    """The zero-sequence reactance."""
+    r0_pu: float | None = Field(default=None, ge=0, le=10)
+    """The zero-sequence resistance."""
+    earthed: bool | None = None
+    """Whether its star point is earthed."""
+    earthing_r_ohm: float | None = Field(default=None, ge=0)
+    """The resistance between its star point and earth."""
+    earthing_x_ohm: float | None = Field(default=None, ge=0)
+    """The reactance between its star point and earth."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        needs = {"r2_pu": "x2_pu", "r0_pu": "x0_pu"}
+        needs |= dict.fromkeys(("earthing_r_ohm", "earthing_x_ohm"), "earthed")
+        for key, needed in needs.items():
+            if getattr(self, key) is not None and not getattr(self, needed):
+                raise ValueError(f"{key} needs {needed}{': true' * (needed == 'earthed')}")
+        return self
 
 
 class Placement(Options):
@@ -198,6 +290,7 @@ UNNAMED_RENEWABLES = Choice("model", RenewableModel, "renewable model", "fips", 
 RENEWABLES = Choice("model", RenewableModel, "renewable model", "fips", Placement)
 SOLVER = Choice("method", FaultMethod, "fault method", "superposition", Options)
 SEARCH = Choice("method", Search, "search", "exact", Limits)
+EXECUTOR = Choice("method", Executor, "executor", "local", Options)
 EXPORT = Choice("format", Exporter, "export format", None, Options)
 
 PLUGGED_KEYS = (
@@ -208,6 +301,7 @@ PLUGGED_KEYS = (
     "search",
     "learning",
     "settings",
+    "executor",
     "export",
 )
 """The top-level keys beside those of `Basics`."""
