@@ -68,7 +68,7 @@ class Network:
     held_pu: Reals
     """The voltage at which a fault holds each bus node."""
     aligned: bool
-    """Whether each converter's current is turned so that all of it adds to the fault's."""
+    """Whether converters always give their largest current, turned to add to the fault's."""
     variants: Mapping[int, Variant] = field(default_factory=dict)
     """By the faulted node. `by_fault` applies them."""
 

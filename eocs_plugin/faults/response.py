@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from eocs_plugin.compiled import Ints, Phasors, kernel
+from eocs_plugin.compiled import Ints, Phasors, inner, kernel
 from eocs_plugin.errors import InputError
 from eocs_plugin.faults.network import Network
 
@@ -93,11 +93,16 @@ def _triangle(matrix: sparse.csc_array | sparse.csr_array) -> Triangle:
 @kernel
 def solve_column(factors: Factors, port: int, column: Phasors, room: Phasors) -> None:
     """One column of the response."""
-    lower, upper = factors.lower, factors.upper
-    count = len(factors.row_of)
     room[:] = 0
     room[factors.row_of[port]] = 1
-    for i in range(factors.row_of[port], count):
+    solve_driven(factors, column, room)
+
+
+@inner
+def solve_driven(factors: Factors, column: Phasors, room: Phasors) -> None:
+    """The response to the drives in `room`, each in the row that `row_of` gives for its port."""
+    lower, upper, count = factors.lower, factors.upper, len(factors.row_of)
+    for i in range(count):
         if room[i] != 0:
             for k in range(lower.first[i], lower.first[i + 1]):
                 room[lower.place[k]] -= lower.entry[k] * room[i]

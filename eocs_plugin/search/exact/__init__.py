@@ -47,5 +47,7 @@ class Exact(GeneralSearch):
         count = len(bounds.candidates)
         # Bounds take care of the last two outages of a set; the others are enumerated.
         depth, each = (bounds.k - 2, 3e-7 * count) if self.prune else (bounds.k, 2e-6)
+        if network.nearby is None and (bounds.k > 1 or not network.aligned):
+            each *= 1 + len(network.sites.node) / 8
         sets = sum(math.comb(count, size) for size in range(min(max(depth, 0), count) + 1))
         return len(relays) * min(min(sets, 10**100) * each, self.time_limit_s or math.inf)

@@ -43,26 +43,33 @@ def take_out(
     survey: Survey, work: Workspace, source: int, target: int, leg: int, held: int
 ) -> None:
     """Make condition `target` from `source` by taking out a leg, after `held` other ports."""
-    conditions, counts, network_port = work.conditions, work.local.counts[0], work.local.port
-    u, ports = conditions.update[held], counts.ports
+    conditions, counts = work.conditions, work.local.counts[0]
     if stays(work, held, conditions.own_pu[source, leg], conditions.value[source, leg]):
-        u[:ports] = 0
+        conditions.update[held, : counts.ports] = 0
         _pass_on(work, source, target)
-        return
-    column = work.columns.entries[fetch(survey.factors, work.columns, network_port[leg])]
+    else:
+        _column(survey, work, source, leg, held)
+        eliminate(work, source, target, leg, held, counts.outputs)
+
+
+@inner
+def _column(survey: Survey, work: Workspace, depth: int, driven: int, held: int) -> None:
+    """Put a port's column, in a condition in which `held` ports are held, in the next update."""
+    update, counts, network_port = work.conditions.update, work.local.counts[0], work.local.port
+    column = work.columns.entries[fetch(survey.factors, work.columns, network_port[driven])]
+    u, ports = update[held], counts.ports
     for port in range(ports):
         u[port] = column[network_port[port]]
     for earlier in range(held):
-        subtract(u, u, conditions.update[earlier, leg], conditions.update[earlier], ports)
+        subtract(u, u, update[earlier, driven], update[earlier], ports)
     for output in range(counts.outputs):
-        u[output] = conditions.transfer[source, output, leg]
-    eliminate(work, source, target, leg, held, counts.outputs)
+        u[output] = work.conditions.transfer[depth, output, driven]
 
 
 @inner
 def _pass_on(work: Workspace, source: int, target: int) -> None:
     conditions, counts = work.conditions, work.local.counts[0]
-    for port in range(counts.ports):
+    for port in range(counts.ports if source != target else 0):
         conditions.value[target, port] = conditions.value[source, port]
         conditions.own_pu[target, port] = conditions.own_pu[source, port]
         for output in range(counts.outputs):
@@ -73,9 +80,29 @@ def _pass_on(work: Workspace, source: int, target: int) -> None:
 def descend(survey: Survey, work: Workspace, depth: int) -> None:
     """Make the next condition, with the outage that `follow_cuts` has just seen."""
     candidate, held, source = work.conditions.chosen[depth], work.conditions.held[depth], depth
+    for i in range(work.local.counts[0].fixed):
+        if work.conditions.live[depth, 1 + i] and not work.conditions.live[depth + 1, 1 + i]:
+            _pass_on(work, source, depth + 1)
+            _switch_off(survey, work, depth + 1, held, i)
+            source = depth + 1
     for leg in range(work.local.first_port[candidate], work.local.first_port[candidate + 1]):
         take_out(survey, work, source, depth + 1, leg, held)
         held, source = held + 1, depth + 1
+
+
+@inner
+def _switch_off(survey: Survey, work: Workspace, depth: int, held: int, fixed: int) -> None:
+    """Take a fixed site's current out of a condition in which `held` ports are held."""
+    conditions, counts = work.conditions, work.local.counts[0]
+    site, current_pu = counts.first_fixed + fixed, work.local.fixed_pu[fixed]
+    _column(survey, work, depth, site, held)
+    subtract(
+        conditions.value[depth],
+        conditions.value[depth],
+        current_pu,
+        conditions.update[held],
+        counts.ports,
+    )
 
 
 @inner
@@ -83,7 +110,7 @@ def follow_cuts(survey: Survey, work: Workspace, depth: int, end: int) -> int:
     """Note what the outages chosen from `depth` to `end` cut off, and tell what the set is."""
     local, conditions, earth = work.local, work.conditions, len(survey.alive) - 1
     held = conditions.held[depth]
-    for watched in range(1 + local.counts[0].sites):
+    for watched in range(_watched(work)):
         conditions.live[end, watched] = conditions.live[depth, watched]
     for candidate in conditions.chosen[depth:end]:
         for leg in range(local.first_port[candidate], local.first_port[candidate + 1]):
@@ -97,6 +124,11 @@ def follow_cuts(survey: Survey, work: Workspace, depth: int, end: int) -> int:
 
 
 @inner
+def _watched(work: Workspace) -> int:
+    return int(1 + work.local.counts[0].sites + work.local.counts[0].fixed)
+
+
+@inner
 def note_cut(survey: Survey, work: Workspace, leg: int, held: int, depth: int) -> None:
     """Switch off in a condition what a leg cuts off, as the next after `held` others."""
     local, conditions, cuts, beyond = (
@@ -105,7 +137,7 @@ def note_cut(survey: Survey, work: Workspace, leg: int, held: int, depth: int) -
         survey.cuts,
         work.conditions.beyond,
     )
-    branch, count = local.port[leg] - len(survey.alive) + 1, 1 + local.counts[0].sites
+    branch, count = local.port[leg] - len(survey.alive) + 1, _watched(work)
     for watched in range(count):
         beyond[held, watched] = (
             cuts.below[branch, 0] <= local.place[watched] < cuts.below[branch, 1]
@@ -150,7 +182,7 @@ def is_idle(work: Workspace, depth: int, end: int) -> bool:
     for held in range(conditions.held[end] - legs, conditions.held[end]):
         if not conditions.severs[held]:
             return False
-    for watched in range(1 + work.local.counts[0].sites):
+    for watched in range(_watched(work)):
         if conditions.live[end, watched] != conditions.live[depth, watched]:
             return False
     return True

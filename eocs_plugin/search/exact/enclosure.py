@@ -16,7 +16,7 @@ from eocs_plugin.search.exact.conditions import subtract
 from eocs_plugin.search.exact.solving import ceiling
 from eocs_plugin.search.exact.workspace import Enclosure, Workspace
 
-_CELL = 0.25
+_CELL = 0.35
 """The width of a cell of the voltage scan, as a share of its distance from the solved voltage."""
 _FAR_PU = 3.0
 _LEAST_PIVOT = 0.05

@@ -4,6 +4,7 @@ import numpy as np
 
 from eocs_plugin.compiled import Ints, inner, size
 from eocs_plugin.faults.graph import flood
+from eocs_plugin.faults.response import solve_driven
 from eocs_plugin.search.exact.batch import Batch, Record
 from eocs_plugin.search.exact.conditions import eliminate, note_cut, take_out
 from eocs_plugin.search.exact.solving import solve
@@ -20,7 +21,7 @@ _NEGLIGIBLE = 1e-9
 def find_sites(survey: Survey, local: Local, ask: Record, feeding: Ints) -> int:
     """Find the part of the network that matters, and keep the sites there. Returns the infeed."""
     earth, counts = len(survey.alive) - 1, local.counts[0]
-    counts.tops, counts.meters, counts.sites = ask.tops, ask.tops + ask.bottoms, 0
+    counts.tops, counts.meters = ask.tops, ask.tops + ask.bottoms
     if ask.ties == 0 or not survey.alive[ask.node]:
         return NO_INFEED
     if ask.home < 0:
@@ -28,22 +29,25 @@ def find_sites(survey: Survey, local: Local, ask: Record, feeding: Ints) -> int:
     else:
         flood(survey.graph, ask.home, ask.node, earth, local.behind, local.queue)
     local.place[0] = survey.cuts.place[ask.node]
+    count, first = 0, counts.meters + (ask.ties if survey.aligned else 0)
     for site in feeding:
         node = survey.sites.node[site]
         if local.behind[node] and survey.alive[node]:
-            local.site[counts.sites], local.port[counts.meters + counts.sites] = site, node
-            counts.sites += 1
-            local.place[counts.sites] = survey.cuts.place[node]
+            local.site[count], local.port[first + count] = site, node
+            count += 1
+            local.place[count] = survey.cuts.place[node]
+    counts.sites, counts.fixed = (0, count) if survey.aligned else (count, 0)
     counts.outputs = counts.meters + counts.sites
+    counts.first_fixed = counts.outputs + ask.ties
     sourced, local.behind[earth] = local.behind[earth], False
-    return OK if sourced else WEAK_INFEED if counts.sites else NO_INFEED
+    return OK if sourced else WEAK_INFEED if count else NO_INFEED
 
 
 @inner
 def find_candidates(survey: Survey, work: Workspace, ask: Record) -> None:
     """Keep the candidates that reach into the part that matters, less the lines that are spared."""
     local, counts, ends = work.local, work.local.counts[0], survey.ends
-    earth, count, port = len(survey.alive) - 1, 0, counts.outputs + ask.ties
+    earth, count, port = len(survey.alive) - 1, 0, counts.first_fixed + counts.fixed
     for branch in range(ask.first_opened, ask.end_opened):
         local.port[port] = earth + branch
         slot = fetch(survey.factors, work.columns, earth + branch)
@@ -75,23 +79,25 @@ def apply_fault(survey: Survey, work: Workspace, batch: Batch, ask: Record, answ
     """Fill in condition 0, and solve it if the fault is alive in it."""
     conditions, counts = work.conditions, work.local.counts[0]
     transfer, outputs = conditions.transfer[0], counts.outputs
+    opened = counts.first_fixed + counts.fixed - ask.ties
+    conditions.live[0] = True
+    conditions.held[0] = ask.ties + ask.end_opened - ask.first_opened
+    # Neither the fault nor a breaker that opens on it counts as splitting the grid.
+    conditions.supply_basis[:], conditions.split_basis[:] = 0, 0
+    for held in range(ask.ties, conditions.held[0]):
+        note_cut(survey, work, opened + held, held, 0)
     _fill_unfaulted(survey, work, batch, ask)
-    if survey.aligned:
-        _turn_sites(work, outputs + ask.ties)
+    if counts.fixed:
+        _inject_fixed(survey, work, batch, ask)
     counts.negligible_pu = _NEGLIGIBLE * max(1 / size(transfer[outputs, outputs]), 1.0)
-    conditions.live[0, : 1 + counts.sites] = True
     for held in range(ask.ties):
         tie, u = outputs + held, conditions.update[held]
         conditions.own_pu[0, tie] = transfer[tie, tie]
         for port in range(counts.ports):
             u[port] = transfer[tie, port]
         eliminate(work, 0, 0, tie, held, outputs + ask.ties)
-        conditions.supply_basis[held] = conditions.split_basis[held] = 0
-    conditions.held[0] = ask.ties + ask.end_opened - ask.first_opened
     for held in range(ask.ties, conditions.held[0]):
-        note_cut(survey, work, outputs + held, held, 0)
-        conditions.split_basis[held] = 0  # A breaker that opens on a fault is no outage.
-        take_out(survey, work, 0, 0, outputs + held, held)
+        take_out(survey, work, 0, 0, opened + held, held)
     if conditions.live[0, 0]:
         answer.initial, answer.settled = solve(survey, work, 0, 0)
         answer.solved = 1
@@ -138,14 +144,19 @@ def _row(counts: Record, row: int) -> int:
 
 
 @inner
-def _turn_sites(work: Workspace, rows: int) -> None:
-    # Turning a site's voltage along with its current keeps the response symmetric.
-    transfer, counts = work.conditions.transfer[0], work.local.counts[0]
-    for site in range(counts.meters, counts.outputs):
-        to_fault = transfer[site, counts.outputs]
+def _inject_fixed(survey: Survey, work: Workspace, batch: Batch, ask: Record) -> None:
+    local, counts, value = work.local, work.local.counts[0], work.conditions.value[0]
+    room, response = work.columns.room[0], work.columns.room[1]
+    room[:] = 0
+    for i in range(counts.fixed):
+        port = counts.first_fixed + i
+        to_fault = work.conditions.transfer[0, counts.outputs, port]
         turn = to_fault.conjugate() * (1 / size(to_fault)) if to_fault != 0 else 1 + 0j
-        work.conditions.value[0, site] *= turn
-        for port in range(counts.ports):
-            transfer[site, port] *= turn
-        for row in range(rows):
-            transfer[row, site] *= turn
+        local.fixed_pu[i] = turn * survey.sites.largest_pu[local.site[i]]
+        if work.conditions.live[0, 1 + i]:
+            room[survey.factors.row_of[local.port[port]]] = local.fixed_pu[i]
+    solve_driven(survey.factors, response, room)
+    for term in batch.terms[ask.first_term : ask.end_term]:
+        value[term.row] += term.weight * response[term.port]
+    for port in range(counts.first_fixed, counts.ports):
+        value[port] += response[local.port[port]]

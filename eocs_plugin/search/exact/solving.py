@@ -18,6 +18,9 @@ def solve(survey: Survey, work: Workspace, depth: int, end: int) -> tuple[float,
     """
     outputs, count = work.local.counts[0].outputs, _gather(survey, work, depth, end)
     value, response = work.trial.value, work.trial.response
+    for i in range(work.local.counts[0].fixed):
+        if work.conditions.live[depth, 1 + i] and not work.conditions.live[end, 1 + i]:
+            _switch_off(survey, work, depth, count, i)
     # The legs were gathered in reverse, so that each step works on a smaller corner.
     for leg in range(count - 1, outputs - 1, -1):
         held = work.conditions.held[depth] + count - 1 - leg
@@ -94,6 +97,23 @@ def _unfaulted(survey: Survey, work: Workspace, one: int, other: int) -> complex
     if survey.sequence[first - earth] != survey.sequence[second - earth]:
         return 0j
     return complex(work.columns.entries[fetch(survey.factors, work.columns, first), second])
+
+
+@inner
+def _switch_off(survey: Survey, work: Workspace, depth: int, count: int, fixed: int) -> None:
+    """Take a fixed site's current out of the gathered values. A leg without a loop needs none."""
+    local, trial, counts = work.local, work.trial, work.local.counts[0]
+    site = counts.first_fixed + fixed
+    for row in range(count):
+        port = trial.port[row]
+        if row < counts.outputs:
+            trial.value[row] -= work.conditions.transfer[depth, row, site] * local.fixed_pu[fixed]
+        elif count > counts.outputs + 1 or size(trial.response[row, row]) > counts.negligible_pu:
+            slot = fetch(survey.factors, work.columns, local.port[site])
+            unfaulted_pu = work.columns.entries[slot, local.port[port]]
+            trial.value[row] -= (
+                updated(work, depth, site, port, unfaulted_pu) * local.fixed_pu[fixed]
+            )
 
 
 @inner

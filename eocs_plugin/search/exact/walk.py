@@ -172,11 +172,18 @@ def _strong_pairs(survey: Survey, work: Workspace, quest: Quest, depth: int) -> 
 def _last_one(survey: Survey, work: Workspace, quest: Quest, depth: int) -> None:
     """Cover each free candidate after a condition."""
     enclose(survey.sites, work, depth, quest.answer.bar, work.before_one)
-    for candidate in range(work.local.counts[0].candidates):
-        if work.free[candidate]:
-            ruled_out = is_ruled_out(
-                work, quest, bound_one(work, depth, work.before_one, candidate)
-            )
+    count, free, bound = work.local.counts[0].candidates, work.free, work.bound
+    likeliest, highest = 0, 0.0
+    for candidate in range(count):
+        if free[candidate]:
+            bound[candidate] = bound_one(work, depth, work.before_one, candidate)
+            if highest < bound[candidate] < np.inf:
+                likeliest, highest = candidate, bound[candidate]
+    for turn in range(count):
+        # The likeliest winner goes first, to raise the bar for the rest.
+        candidate = likeliest if turn == 0 else 0 if turn == likeliest else turn
+        if free[candidate]:
+            ruled_out = is_ruled_out(work, quest, bound[candidate])
             # A bound cannot tell that converters or motors alone keep no fault alive.
             is_open = not ruled_out or seeks_sourceless(work, quest, depth + 1)
             if is_open and _matters(survey, work, quest, depth, candidate) and not ruled_out:

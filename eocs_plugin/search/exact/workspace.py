@@ -2,6 +2,9 @@
 
 A question's *local ports* are its meters, its sites, its ties, and then the legs that may go out.
 The meters and the sites are its *outputs*. Its candidates are numbered afresh too.
+
+Sites whose current is fixed need no iteration, so they are no outputs. They come after the ties,
+and their currents are part of every value until an outage cuts them off.
 """
 
 from typing import NamedTuple
@@ -38,6 +41,7 @@ class Local(NamedTuple):
     port: Ints
     """The network's port of each local site and leg."""
     site: Ints
+    fixed_pu: Phasors
     place: Ints
     """In the tree of cuts: of the fault, then of the sites."""
     candidate: Ints
@@ -122,6 +126,7 @@ class Workspace(NamedTuple):
     before_one: Enclosure
     """Of the condition that one more outage follows."""
     before_two: Enclosure
+    bound: Reals
     score: Reals
     weight: Reals
     free: Bools
@@ -136,8 +141,9 @@ def new_workspace(survey: Survey, k: int, sites: int) -> Workspace:
     """For sets of up to `k` candidates, and faults that up to `sites` sites feed."""
     count, depths = len(survey.paired), max(k, 1)
     widths = sorted(np.diff(survey.first_leg).tolist(), reverse=True)
-    rows, held = MOST_METERS + sites + MOST_TIES, MOST_TIES + _LEGS_OF_A_LINE + sum(widths[:k])
-    ports, tried = rows + _LEGS_OF_A_LINE + len(survey.legs), rows + held
+    iterated = 0 if survey.aligned else sites
+    rows, held = MOST_METERS + iterated + MOST_TIES, MOST_TIES + _LEGS_OF_A_LINE + sum(widths[:k])
+    ports, tried = rows + sites + _LEGS_OF_A_LINE + len(survey.legs), rows + held
     return Workspace(
         columns=_new_columns(len(survey.unfaulted_pu)),
         local=_new_local(ports, sites, count, len(survey.alive)),
@@ -158,15 +164,14 @@ def new_workspace(survey: Survey, k: int, sites: int) -> Workspace:
             port=np.zeros(tried, np.int64),
             value=np.zeros(tried, complex),
             response=np.zeros((tried, tried), complex),
-            iteration=new_iteration(sites),
+            iteration=new_iteration(iterated),
             centre=np.zeros(MOST_METERS, complex),
             radius=np.zeros(MOST_METERS),
         ),
-        coupling=Coupling(
-            np.zeros(sites), np.zeros(sites), np.zeros((sites, sites + 1 + MOST_METERS))
-        ),
+        coupling=Coupling(np.zeros(iterated), np.zeros(iterated), np.zeros((iterated, rows))),
         before_one=_new_enclosure(ports),
         before_two=_new_enclosure(ports),
+        bound=np.zeros(count),
         score=np.zeros(count),
         weight=np.zeros(MOST_METERS),
         free=np.zeros(count, bool),
@@ -177,11 +182,14 @@ def new_workspace(survey: Survey, k: int, sites: int) -> Workspace:
 
 
 def _new_local(ports: int, sites: int, candidates: int, nodes: int) -> Local:
-    sizes = dict.fromkeys(["tops", "meters", "sites", "outputs", "ports", "candidates"], int)
+    sizes = dict.fromkeys(
+        ["tops", "meters", "sites", "fixed", "outputs", "ports", "candidates"], int
+    )
     return Local(
-        counts=records(1, **sizes, negligible_pu=float, across_sequences=bool),
+        counts=records(1, **sizes, first_fixed=int, negligible_pu=float, across_sequences=bool),
         port=np.zeros(ports, np.int64),
         site=np.zeros(sites, np.int64),
+        fixed_pu=np.zeros(sites, complex),
         place=np.zeros(1 + sites, np.int64),
         candidate=np.zeros(candidates, np.int64),
         number=np.zeros(candidates, np.int64),
@@ -213,7 +221,7 @@ def _new_columns(ports: int) -> Columns:
         slot_of=np.full(ports, -1),
         port_in=np.full(slots, -1),
         next_slot=np.zeros(1, np.int64),
-        room=np.empty(ports, complex),
+        room=np.empty((2, ports), complex),
     )
 
 
@@ -226,5 +234,5 @@ def fetch(factors: Factors, columns: Columns, port: int) -> int:
         if columns.port_in[slot] >= 0:
             columns.slot_of[columns.port_in[slot]] = -1
         columns.slot_of[port], columns.port_in[slot] = slot, port
-        solve_column(factors, port, columns.entries[slot], columns.room)
+        solve_column(factors, port, columns.entries[slot], columns.room[0])
     return int(columns.slot_of[port])
