@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from xml.etree import ElementTree
 from xml.parsers.expat import ErrorString
 
@@ -99,7 +99,7 @@ class Document:
         for node in self._objects():
             if (kind := _local(node.tag)) not in _BULK and kind != "FullModel":
                 written = node.get(_ID) or node.get(_ABOUT, "").removeprefix("#")
-                values = {_local(child.tag).rpartition(".")[2]: _value(child) for child in node}
+                values = {_attribute(child.tag): _value(child) for child in node}
                 found.append(Description(kind, written, _ID in node.attrib, values))
         return found
 
@@ -137,6 +137,12 @@ class Document:
 
 def _local(tag: str) -> str:
     return tag.rpartition("}")[2]
+
+
+@lru_cache(4096)
+def _attribute(tag: str) -> str:
+    """Its name without its class. Cached, so that all objects share one string for it."""
+    return _local(tag).rpartition(".")[2]
 
 
 def _value(node: ElementTree.Element) -> str:

@@ -8,6 +8,7 @@ from itertools import combinations, islice
 from pathlib import Path
 
 from eocs_plugin.errors import InputError, Problem
+from eocs_plugin.files import sha256
 from eocs_plugin.grid import ImportReport, Source
 from eocs_plugin.wording import some
 
@@ -42,7 +43,9 @@ def gather(source: Source, report: ImportReport) -> Model:
         if not (source.file and (boundary := _boundary_beside(source.file, model, loose))):
             raise InputError(Problem(_no_boundary(model, loose), str(source)))
         names = some([os.path.relpath(d.name, source.file.parent) for d in boundary])
-        report.assume(f"the boundary set is the one found beside the model: {names}")
+        files = dict.fromkeys(boundary.values())
+        hashes = ", ".join(f"{file.name} has the SHA-256 {sha256(file)}" for file in files)
+        report.assume(f"the boundary set is the one found beside the model: {names}; {hashes}")
         model = Model([*documents, *boundary])
     kinds = {document.kind for document in documents}
     if "TP" not in kinds and not all(map(model.node, _line_terminals(model))):
@@ -112,21 +115,21 @@ def _missing_models(model: Model) -> set[str]:
     return wanted - {mrid(document.header.id) for document in model.documents}
 
 
-def _boundary_beside(file: Path, model: Model, loose: set[str]) -> list[Document]:
-    """Sibling files that the header depends on. Ids get reused, so they must also fit."""
+def _boundary_beside(file: Path, model: Model, loose: set[str]) -> dict[Document, Path]:
+    """Documents that the header depends on, with their files. Ids get reused, so they must fit."""
     wanted = _missing_models(model)
     siblings = [path for path in _listed(file.parent, ["*"]) if path != file]
     siblings.sort(key=lambda path: -SequenceMatcher(None, path.name, file.name).ratio())
-    partial: list[Document] = []
+    partial: list[dict[Document, Path]] = []
     for sibling in siblings:
-        found = [d for d in _boundary_in(sibling, wanted) if d.version == model.version]
+        found = {d: sibling for d in _boundary_in(sibling, wanted) if d.version == model.version}
         # The equipment and topology halves may be files of their own.
-        for candidate in found, *([*found, d] for d in partial if len(found) == 1):
+        for candidate in found, *(found | half for half in partial if len(found) == 1):
             defined = {mrid(told.written_id) for d in candidate for told in d.descriptions}
             if loose <= defined and any(d.kind == "EQ_BD" for d in candidate):
                 return candidate
-        partial += found if len(found) == 1 else []
-    return []
+        partial += [found] if len(found) == 1 else []
+    return {}
 
 
 def _boundary_in(file: Path, wanted: set[str]) -> list[Document]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from eocs_plugin.grid import Element, FaultLevel, Feeder, ImportReport, Machine, Motor, Renewable
 
+from ..earthing import UNEARTHED
 from ..powsybl.tables import size
 from ..powsybl.units import converter
 from .model import UNITS, Model, Object
@@ -111,6 +112,8 @@ def _synchronous(
     if source.flag("earthing"):
         earthing_ohm = source.pair("earthingStarPointR", "earthingStarPointX")
         machine = replace(machine, earthing_ohm=earthing_ohm)
+    elif source.text("earthing"):
+        machine = replace(machine, earthing_ohm=complex(UNEARTHED))
     return _with_ohms(machine, source, bus_kv, model.version, report)
 
 

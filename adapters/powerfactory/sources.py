@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from eocs_plugin.grid import FaultLevel, Feeder, Machine, Motor, Renewable
 
+from ..earthing import UNEARTHED
 from .objects import IncompleteError, Object
 from .placement import Placed
 
@@ -14,8 +15,6 @@ _KILO = 1e-3
 _NO_LIMIT_MW = 9999.0
 _STAR_BROUGHT_OUT = 2
 _SINGLE_PHASE = 2
-_UNEARTHED_X0_TO_X = 1e6
-"""Stands for no path to earth, which a fault level cannot say otherwise."""
 # Values of iShcModel.
 _AS_MACHINE, _VOLTAGE_SUPPORT, _DOUBLY_FED, _FULL_CONVERTER = range(4)
 
@@ -129,8 +128,7 @@ def _fault_level(placed: Placed, case: str, factor: str) -> FaultLevel | None:
         voltage_factor=grid.positive(factor),
     )
     if grid.number("cgnd"):
-        placed.assume(f"an unearthed external grid has X0/X1 = {_UNEARTHED_X0_TO_X:g}")
-        return replace(level, x0_to_x=_UNEARTHED_X0_TO_X, r0_to_x0=0.0)
+        return replace(level, x0_to_x=UNEARTHED, r0_to_x0=0.0)
     return _with_earthing(placed, level, level.voltage_factor or (1.0 if case else 1.1))
 
 
@@ -154,9 +152,8 @@ def _sequence_pu(kind: Object, r: str, x: str, xdss_pu: float | None) -> complex
 def _machine_earthing_ohm(placed: Placed, kind: Object) -> complex | None:
     connection, unearthed = kind.number("nslty"), placed.object.number("cgnd")
     if unearthed or connection not in (None, _STAR_BROUGHT_OUT):
-        return None
+        return complex(UNEARTHED)
     if connection is None and unearthed is None:
-        placed.assume("no nslty or cgnd: the machine is not earthed")
         return None
     return placed.earthing_ohm("resy", "xesy")
 

@@ -43,11 +43,17 @@ def branches(tables: Tables, report: ImportReport) -> Iterator[Element]:
 
 
 def _ratings_ka(tables: Tables) -> dict[str, float]:
-    """The lowest permanent current limit of each branch."""
+    """The lowest permanent current limit of each branch.
+
+    A terminal's selected set counts. pypowsybl selects none among several, and then all do.
+    """
     ratings_ka: dict[str, float] = {}
-    for row in tables.rows("loading_limits"):
+    limits = tables.limits()
+    decided = {(row.element_id, row.side) for row in limits if row.selected}
+    for row in limits:
         if (
-            row.type == "CURRENT"
+            (row.selected or (row.element_id, row.side) not in decided)
+            and row.type == "CURRENT"
             and row.acceptable_duration == -1
             and size(row.value, _UNLIMITED_A)
         ):

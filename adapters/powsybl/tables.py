@@ -34,6 +34,10 @@ class Tables:
             self._rows[table] = _rows(getattr(self.network, f"get_{table}")(all_attributes=True))
         return self._rows[table]
 
+    def limits(self) -> list[Row]:
+        """The loading limits of all sets, selected or not."""
+        return _rows(self.network.get_loading_limits(all_attributes=True, show_inactive_sets=True))
+
     def extension(self, name: str) -> dict[str, Row]:
         return {row.id: row for row in _rows(self.network.get_extensions(name))}
 

@@ -1,6 +1,7 @@
 """The ways in which a model is packed and saved, and the ways in which it is refused."""
 
 import gzip
+import hashlib
 
 import pytest
 
@@ -63,6 +64,9 @@ def test_the_boundary_set_that_fits_is_found_beside_the_model(tmp_path, loose):
     [model] = write(tmp_path, {"model.zip": zipped(bordered().files(*MODEL))})
     assert read(model, report=report).element["CX"].buses == ("C", "X")
     assert any("beside the model" in n.text and "EQ_BD.xml" in n.text for n in report.notes)
+    told = " ".join(note.text for note in report.notes)
+    for name in boundary if loose else ["right.zip"]:
+        assert hashlib.sha256((tmp_path / name).read_bytes()).hexdigest() in told
 
 
 def test_a_boundary_set_that_the_header_does_not_name_is_taken_only_if_listed(tmp_path):

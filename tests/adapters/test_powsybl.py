@@ -37,6 +37,22 @@ def test_a_machine_with_its_reactance_behind_a_transformer():
     assert Study(network).faults()["ikss_ka"]["NHV1"] == pytest.approx(expected_ka)
 
 
+def test_a_rating_is_the_selected_sets_or_else_the_lowest():
+    network = networks().create_eurostag_tutorial_example1_network()
+    network.create_lines(
+        id="L", voltage_level1_id="VLHV1", bus1_id="NHV1", voltage_level2_id="VLHV2",
+        bus2_id="NHV2", r=1, x=9, g1=0, b1=0, g2=0, b2=0,
+    )  # fmt: skip
+    for season, amperes in ("summer", 700), ("winter", 900):
+        network.create_loading_limits(
+            element_id="L", side="ONE", name="patl", type="CURRENT", value=amperes,
+            acceptable_duration=-1, group_name=season,
+        )  # fmt: skip
+    assert read(network).element["L"].rating_ka == 0.7
+    network.update_lines(id="L", selected_limits_group_1="winter")
+    assert read(network).element["L"].rating_ka == 0.9
+
+
 def test_tap_positions_change_nothing():
     network = networks().create_eurostag_tutorial_example1_network()
     before = read(network)
