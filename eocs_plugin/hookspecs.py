@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
+    from eocs_plugin.executor import Executor
     from eocs_plugin.export.exporter import Exporter
     from eocs_plugin.faults.method import FaultMethod, RenewableModel
     from eocs_plugin.grid import GridFormat
@@ -63,6 +64,12 @@ def eocs_networks() -> Iterable[type[Architecture]]:
 @hookspec
 def eocs_setting_rules() -> Iterable[type[SettingRule]]:
     """Rules that turn currents into settings, each switched on by its name under ``settings``."""
+    return ()
+
+
+@hookspec
+def eocs_executors() -> Iterable[type[Executor]]:
+    """Places for independent jobs to run, chosen by ``executor.method``."""
     return ()
 
 

@@ -49,7 +49,8 @@ def workflow(
     factor = (first if isinstance(first, Stage1) else Stage1.model_validate({})).reliability_factor
     with TemporaryDirectory(prefix="eocs-") as spare:
         try:
-            yield Workflow(task, scenario.learning, factor, Path(out or spare), progress)
+            folder = Path(out or spare)
+            yield Workflow(task, scenario.learning, factor, folder, progress, scenario.executor)
         except InputError as error:
             raise InputError(*(_placed(each, scenario) for each in error.problems)) from None
 

@@ -12,6 +12,7 @@ import pluggy
 from eocs_plugin import hookspecs
 from eocs_plugin.component import Component
 from eocs_plugin.errors import InputError, did_you_mean
+from eocs_plugin.executor import Executor
 from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.faults.method import FaultMethod, RenewableModel
 from eocs_plugin.grid import GridFormat
@@ -31,6 +32,7 @@ _KINDS: dict[str, tuple[type[Component], str]] = {
     "eocs_labellers": (Labeller, "labeller"),
     "eocs_networks": (Architecture, "network"),
     "eocs_setting_rules": (SettingRule, "setting rule"),
+    "eocs_executors": (Executor, "executor"),
     "eocs_exporters": (Exporter, "exporter"),
 }
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from eocs_plugin.component import Progress
 from eocs_plugin.errors import InputError, Problem
+from eocs_plugin.executor import Executor
 from eocs_plugin.files import check_writable, write_files
 from eocs_plugin.learning import backend, evaluation, storage
 from eocs_plugin.learning.labelling import label
@@ -45,6 +46,7 @@ class Workflow:
     reliability_factor: float
     folder: Path
     progress: Progress
+    executor: Executor
 
     def __post_init__(self) -> None:
         backend.require()
@@ -56,7 +58,8 @@ class Workflow:
     @cached_property
     def labels(self) -> Labels:
         labeller, sampling = self.learning.labeller, self.learning.sampling
-        return label(self.task, labeller, sampling, self.folder / LABELS_FILE, self.progress)
+        path = self.folder / LABELS_FILE
+        return label(self.task, labeller, sampling, path, self.progress, self.executor)
 
     def label_table(self) -> pd.DataFrame:
         """The samples under the grid's own ids."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from eocs_plugin.executor import Executor
 from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.faults.method import FaultMethod, RenewableModel
 from eocs_plugin.grid import GridFormat, Source
@@ -37,6 +38,7 @@ class Scenario:
     learning: Learning
     rules: tuple[SettingRule, ...]
     """Stage I, then the others in the scenario's order."""
+    executor: Executor
     exports: tuple[Exporter, ...]
     places: Places = field(repr=False, compare=False)
 
@@ -64,6 +66,7 @@ class Scenario:
             "search": sections.SEARCH.dump(self.search, self.limits),
             "learning": learning.resolved(self.learning) if self.learning.declared else None,
             "settings": dump(first) | {rule.name: dump(rule) for rule in others},
+            "executor": sections.EXECUTOR.dump(self.executor),
             "export": [sections.EXPORT.dump(exporter) for exporter in self.exports],
         }
 

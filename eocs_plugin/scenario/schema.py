@@ -31,6 +31,7 @@ def json_schema(plugins: Plugins) -> dict[str, Any]:
         "search": parts.choice(sections.SEARCH, by_name=True),
         "learning": _mapping(parts.learning(), "Labels, trains and tests a network for this grid."),
         "settings": _mapping(parts.rules(), "The protection rules and their coefficients."),
+        "executor": parts.choice(sections.EXECUTOR, by_name=True),
         "export": _one_or_more(parts.choice(sections.EXPORT, by_name=True)),
     }
     for key in keys.keys() - {"grid"}:

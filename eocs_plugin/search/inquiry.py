@@ -10,6 +10,7 @@ from eocs_plugin.faults.kinds import SEQUENCES
 from eocs_plugin.faults.method import Case, FaultMethod
 from eocs_plugin.faults.network import Network
 from eocs_plugin.grid import Grid, ImportReport
+from eocs_plugin.search.journal import Journal, Subject
 from eocs_plugin.search.problem import Answer, GeneralSearch, OutageBounds, Question
 from eocs_plugin.search.running import find_answers
 
@@ -25,6 +26,7 @@ class Inquiry:
     report: ImportReport
     progress: Progress = no_progress
     executor: Executor | None = None
+    journal: Journal | None = field(default=None, kw_only=True)
     _networks: dict[tuple[Case, int], Network] = field(default_factory=dict)
     _answers: dict[tuple[Case, Question], Answer] = field(default_factory=dict)
 
@@ -40,10 +42,12 @@ class Inquiry:
         for question in dict.fromkeys(questions):
             if (case, question) not in self._answers:
                 new[SEQUENCES[question.fault.type]].append(question)
+        subject = Subject(self.grid, self.method, self.search, self.bounds, case)
+        saved = self.journal.on(subject) if self.journal else None
         for sequences, part in new.items():
             network = self.network(case, sequences)
             answers = find_answers(
-                self.search, network, part, self.bounds, self.progress, self.executor
+                self.search, network, part, self.bounds, self.progress, self.executor, saved
             )
             self._answers.update(((case, q), a) for q, a in zip(part, answers, strict=True))
         return [self._answers[case, question] for question in questions]

@@ -1,0 +1,87 @@
+"""The interface of executors, and the one that uses this machine's cores."""
+
+import os
+from abc import abstractmethod
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import TypeVar
+
+from pydantic import Field
+
+from eocs_plugin.component import Component
+
+J = TypeVar("J")
+R = TypeVar("R")
+
+_allowed_threads: ContextVar[int | None] = ContextVar("allowed_threads", default=None)
+
+
+class Executor(Component):
+    """Runs independent jobs. Where and in what order they run never changes a result."""
+
+    @abstractmethod
+    def map(
+        self, task: Callable[[J], R], jobs: Sequence[J]
+    ) -> Generator[tuple[int, R], None, None]:
+        """Each job's position and result, as they finish. Task, jobs and results can be pickled.
+
+        A job's exception is raised here. Closing the generator drops the jobs not yet started.
+        """
+
+    @property
+    def workers(self) -> int:
+        """About how many jobs run at once."""
+        return cores()
+
+    def preparing(self) -> AbstractContextManager[None]:
+        """A context for the work that this process does before there are jobs."""
+        return nullcontext()
+
+
+class Local(Executor):
+    """Threads on this machine."""
+
+    name = "local"
+
+    threads: int | None = Field(default=None, ge=1, le=1024)
+    """By default, one for each core."""
+
+    @property
+    def workers(self) -> int:
+        return self.threads or _allowed_threads.get() or cores()
+
+    def preparing(self) -> AbstractContextManager[None]:
+        return _allowing(self.workers)
+
+    def map(
+        self, task: Callable[[J], R], jobs: Sequence[J]
+    ) -> Generator[tuple[int, R], None, None]:
+        # Even one job gets a thread, since compiled code in the main one would not hear Ctrl-C.
+        pool = ThreadPoolExecutor(self.workers)
+        try:
+            positions = {pool.submit(run_job, task, job): i for i, job in enumerate(jobs)}
+            for future in as_completed(positions):
+                yield positions.pop(future), future.result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def run_job(task: Callable[[J], R], job: J) -> R:
+    """Do a job on one core, even if it has jobs of its own: the other cores are taken."""
+    with _allowing(1):
+        return task(job)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _allowing(threads: int) -> Iterator[None]:
+    token = _allowed_threads.set(threads)
+    try:
+        yield
+    finally:
+        _allowed_threads.reset(token)
