@@ -4,8 +4,8 @@ import logging
 import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from copy import deepcopy
+from contextlib import AbstractContextManager, suppress
+from copy import copy, deepcopy
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from os import PathLike
@@ -24,18 +24,23 @@ from eocs_plugin.faults import currents
 from eocs_plugin.faults.kinds import SEQUENCES, FaultType
 from eocs_plugin.faults.method import Case
 from eocs_plugin.faults.network import Network
-from eocs_plugin.files import check_writable
+from eocs_plugin.files import check_writable, write_files
 from eocs_plugin.grid import Grid, ImportReport
 from eocs_plugin.grid.report import Note
 from eocs_plugin.inspection import Inspection, element_counts, note_table
 from eocs_plugin.learning_steps import Folder
 from eocs_plugin.plugins import Plugins
-from eocs_plugin.scenario import Scenario, load, prepare
+from eocs_plugin.scenario import Scenario, Setup, load, prepare
 from eocs_plugin.search.exact import Exact
+from eocs_plugin.search.feeding import Feeding
 from eocs_plugin.search.inquiry import Inquiry
+from eocs_plugin.search.journal import Journal, Subject, journal_in
 from eocs_plugin.search.problem import Extreme, GeneralSearch, Search
 from eocs_plugin.search.running import find_extremes
-from eocs_plugin.settings.table import set_relays
+from eocs_plugin.settings.names import RelayNames
+from eocs_plugin.settings.sheet import Sheet
+from eocs_plugin.settings.table import check_rules, set_relays
+from eocs_plugin.sweeping import SWEEP_FILE, Conditions, Sweep
 
 _LONG_S = 60
 _HOPELESS_S = 86_400
@@ -67,7 +72,9 @@ class Study:
         self._scenario = _load(study, self._plugins, _overrides(overrides, k, method), export)
         self._setup = prepare(self._scenario, self._plugins)
         file = self._scenario.file
-        self._inputs = input_hashes([*([file] if file else []), *self._scenario.source.paths])
+        tables = check_rules(self._scenario.rules, self.grid, self._scenario.places.problem)
+        paths = [*([file] if file else []), *self._scenario.source.paths, *tables]
+        self._inputs = input_hashes(paths)
         self._read_s = time.perf_counter() - started_s
         self._warned: set[Note] = set()
 
@@ -95,22 +102,76 @@ class Study:
 
         A search that would take more than a day is refused unless `allow_long` is set.
         A scenario with a ``learning`` section labels, trains and tests first.
+        A long run saves its progress in `out`, and resumes from there.
         """
         if out is not None:
             spare_inputs(Path(out), [SETTINGS_FILE, RECORD_FILE], self._inputs)
             check_writable(Path(out), [SETTINGS_FILE, RECORD_FILE])
+        with self._journal(out) as journal:
+            result = self._result(out, allow_long, progress, journal)
+            if out is not None:
+                result.write(out)
+        return result
+
+    def explain(
+        self,
+        relay: str,
+        out: Folder = None,
+        *,
+        allow_long: bool = False,
+        progress: Progress = no_progress,
+    ) -> Sheet:
+        """One relay's calculation sheet, as in a run. Only a scenario that learns uses `out`."""
+        one, alone = RelayNames(self.grid).one_of(relay, self._setup.relays), copy(self)
+        # A search that may miss the extreme must give the next relays the pickups of a run.
+        if isinstance(self._scenario.search, GeneralSearch):
+            alone._setup = replace(self._setup, relays=(one,))
+        with self._journal(None) as journal:
+            return alone._result(out, allow_long, progress, journal).sheets[one.id]
+
+    def sweep(
+        self,
+        conditions: Conditions,
+        out: Folder = None,
+        *,
+        allow_long: bool = False,
+        progress: Progress = no_progress,
+    ) -> pd.DataFrame:
+        """The settings in each of many initial conditions, indexed by condition and relay.
+
+        `conditions` lists the further outages of each, or maps names to them. With `out`, the
+        table is written there as sweep.csv, and a long sweep resumes as a run does.
+        """
+        sweep = Sweep(self._scenario, self._setup, conditions)
+        if out is not None:
+            spare_inputs(Path(out), [SWEEP_FILE], self._inputs)
+            check_writable(Path(out), [SWEEP_FILE])
+        seconds_each = self._announce(self._network()[0], allow_long, len(sweep))
+        with self._journal(out) as journal:
+            sweep.search_ahead(seconds_each, journal, progress)
+            table = sweep.table(lambda setup: self._settings_in(setup, journal), progress)
+            if out is not None:
+                csv = next(each for each in self._scenario.exports if isinstance(each, Csv))
+                write_files(Path(out), {SWEEP_FILE: csv.file(table.reset_index("relay"))})
+        return table
+
+    def _result(
+        self, out: Folder, allow_long: bool | None, progress: Progress, journal: Journal
+    ) -> Result:
+        """With `allow_long` at `None`, the search has been announced."""
         started_s = time.perf_counter()
         network, report = self._network()
-        self._announce(network, allow_long)
+        if allow_long is not None:
+            self._announce(network, allow_long)
         built_s = time.perf_counter()
         with learning_steps.learnt(self._scenario, self._setup, out, progress) as (search, metrics):
             learnt_s = time.perf_counter()
-            extremes = self._search(search, network, report, progress)
+            extremes = self._search(search, network, report, progress, journal)
         timings_s = {"network": built_s - started_s, "search": time.perf_counter() - learnt_s}
         timings_s |= {"learning": learnt_s - built_s} if metrics else {}
         searched_s = time.perf_counter()
         settings, sheets = set_relays(
-            self._inquiry(report, progress), extremes, self._scenario.rules
+            self._inquiry(report, progress, journal), extremes, self._scenario.rules
         )
         self._warn(report)
         if len(self._scenario.rules) > 1:
@@ -119,17 +180,27 @@ class Study:
             name=self.name,
             settings=settings,
             sheets=sheets,
+            feeding=Feeding(network, extremes),
+            rules=tuple(rule.name for rule in self._scenario.rules),
             grid=self.grid,
             extremes=tuple(extremes),
             notes=tuple(report.notes),
             record=self._record(extremes, report, {"read": self._read_s, **timings_s}),
             exporters=self._scenario.exports,
         )
-        if metrics:
-            result = learning_steps.with_metrics(result, metrics)
-        if out is not None:
-            result.write(out)
-        return result
+        return learning_steps.with_metrics(result, metrics) if metrics else result
+
+    def _settings_in(self, setup: Setup, journal: Journal) -> pd.DataFrame:
+        study = copy(self)
+        study._setup = setup
+        learning = replace(self._scenario.learning, declared=False)
+        study._scenario = replace(self._scenario, learning=learning)
+        return study._result(None, None, no_progress, journal).settings
+
+    def _journal(self, out: Folder) -> AbstractContextManager[Journal]:
+        scenario = self._scenario
+        subject = Subject(self.grid, scenario.solver, scenario.search, self._setup.bounds)
+        return journal_in(None if out is None else Path(out), subject, self._plugins.versions)
 
     def label(self, out: Folder = None, *, progress: Progress = no_progress) -> pd.DataFrame:
         """The labelled samples. They are kept in `out`, and what it holds is not made again."""
@@ -209,40 +280,52 @@ class Study:
                 self._warned.add(note)
                 _log.warning("%s", ": ".join(filter(None, [note.text, wording.some(note.ids)])))
 
-    def _announce(self, network: Network, allow_long: bool) -> None:
+    def _announce(self, network: Network, allow_long: bool, conditions: int = 1) -> float:
+        """Gives the seconds that the search of one initial condition may take."""
         relays, bounds = self._setup.relays, self._setup.bounds
         try:
-            seconds = self._scenario.search.seconds(network, relays, bounds)
+            seconds = conditions * self._scenario.search.seconds(network, relays, bounds)
         except OverflowError:  # more outage sets than a float can count
             seconds = float("inf")
         if seconds < _LONG_S:
-            return
+            return seconds / conditions
         size = (
             f"at k = {bounds.k} the search covers {wording.count(bounds.size, 'outage set')} for "
-            f"{wording.count(len(relays), 'relay')} and will take {wording.duration(seconds)}"
+            f"{wording.count(conditions * len(relays), 'relay')} and will take "
+            f"{wording.duration(seconds)}"
         )
         if seconds > _HOPELESS_S and not allow_long:
             advice = "lower k, choose fewer relays, or insist with --allow-long"
             raise InputError(Problem(f"{size}; {advice}", self._scenario.file))
         _log.warning("%s", size)
+        return seconds / conditions
 
     def _search(
-        self, search: Search, network: Network, report: ImportReport, progress: Progress
+        self,
+        search: Search,
+        network: Network,
+        report: ImportReport,
+        progress: Progress,
+        journal: Journal,
     ) -> list[Extreme]:
         setup = self._setup
         progress("Searching", 0, len(setup.relays))  # a search may be slow to its first report
-        extremes = find_extremes(search, network, setup.relays, setup.bounds, progress)
+        saved = journal.on(Subject(self.grid, self._scenario.solver, search, setup.bounds))
+        extremes = find_extremes(
+            search, network, setup.relays, setup.bounds, progress, self._scenario.executor, saved
+        )
         if unsettled := [extreme.relay.id for extreme in extremes if not extreme.settled]:
             text = "the renewables did not settle, so these relays are set on a safe upper bound"
             report.warn(text, *unsettled)
             self._warn(report)
         return extremes
 
-    def _inquiry(self, report: ImportReport, progress: Progress) -> Inquiry:
+    def _inquiry(self, report: ImportReport, progress: Progress, journal: Journal) -> Inquiry:
         """For the setting rules, whose questions only a general search can answer."""
         scenario = self._scenario
         search = scenario.search if isinstance(scenario.search, GeneralSearch) else Exact()
-        return Inquiry(self.grid, scenario.solver, search, self._setup.bounds, report, progress)
+        subject = self.grid, scenario.solver, search, self._setup.bounds
+        return Inquiry(*subject, report, progress, scenario.executor, journal=journal)
 
     def _record(
         self, extremes: Sequence[Extreme], report: ImportReport, timings_s: Mapping[str, float]

@@ -35,11 +35,12 @@ learning:
     layers: 2
     width: 8
     hidden: [512, 512]
+    dropout: 0.05
   training:
-    epochs: 20
+    epochs: 10
     batch_size: 512
     learning_rate: 0.003
-    weight_decay: 0.2
+    weight_decay: 0.1
     seed: 0
   # What `eocs compare` sets side by side.
   compare: [pgnn, learned, intact, local, genetic, exhaustive, exact]

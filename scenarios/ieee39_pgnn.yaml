@@ -35,6 +35,7 @@ learning:
     layers: 2
     width: 8
     hidden: [256, 256]
+    dropout: 0.15
   training:
     epochs: 60
     batch_size: 128

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from eocs_plugin.cli import authoring, console, faults, inspect, learning, run, transfer
+from eocs_plugin.cli import authoring, console, explain, faults, inspect, learning, run, transfer
 from eocs_plugin.errors import InputError
 
 EXIT_BAD_INPUT = 2
@@ -21,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(run.run)
+app.command()(explain.explain)
 app.command()(faults.faults)
 app.command()(inspect.inspect)
 app.command()(learning.label)

@@ -55,9 +55,15 @@ def train(
         str | None, typer.Option(metavar="KIND", help="The network, if not the scenario's.")
     ] = None,
     epochs: EpochsOption = None,
+    batch_size: Annotated[
+        int | None, typer.Option(metavar="N", help="The samples for each step.")
+    ] = None,
 ) -> None:
     """Train a network for the grid, and test it. Labels first, if need be."""
-    sections = {"network": {"kind": network}, "training": {"epochs": epochs}}
+    sections = {
+        "network": {"kind": network},
+        "training": {"epochs": epochs, "batch_size": batch_size},
+    }
     loaded, folder = _load(study, out, labels={"train": samples}, **sections)
     with console.progress_bar() as progress:
         metrics = loaded.train(folder, progress=progress)

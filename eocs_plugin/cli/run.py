@@ -9,12 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eocs_plugin import wording
-from eocs_plugin.cli import console, learning
+from eocs_plugin.cli import console, learning, overview
 from eocs_plugin.cli.arguments import StudyArgument
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from eocs_plugin import Result
 
 
@@ -30,6 +28,10 @@ def run(
     export: Annotated[
         str | None, typer.Option(metavar="F,...", help="The formats to write beside csv.")
     ] = None,
+    threads: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=1024, help="Run on this machine, in N threads."),
+    ] = None,
     allow_long: Annotated[
         bool, typer.Option("--allow-long", help="Start a search that would take over a day.")
     ] = False,
@@ -38,28 +40,16 @@ def run(
     from eocs_plugin import Study
 
     formats = None if export is None else export.replace(",", " ").split()
-    loaded = Study(study, k=k, export=formats)
+    overrides = {"executor": {"method": "local", "threads": threads}} if threads else None
+    loaded = Study(study, k=k, export=formats, overrides=overrides)
     folder = out or Path("results", loaded.name)
     with console.progress_bar() as progress:
         result = loaded.run(folder, allow_long=allow_long, progress=progress)
-    console.show(_overview(result.settings))
+    console.show(overview.table(result.settings))
     if metrics := result.record.get("learning"):
         console.say("")
         learning.show_metrics(metrics)
     console.say("", *_summary(result), f"Written to {folder}")
-
-
-def _overview(settings: pd.DataFrame) -> pd.DataFrame:
-    """The columns worth a glance. If not all rows fit, those that need a look come first."""
-    table = settings.assign(outages=settings["outage_names"].str.replace("|", ", "))
-    if len(table) > console.MOST_ROWS:
-        plain = (table["note"] == "") & (table["proof"] == "proved")
-        # A large grid has hundreds of relays with no infeed, and their rows say nothing.
-        ranked = table.assign(dead=table["status"] == "no_infeed", plain=plain)
-        table = ranked.sort_values(["dead", "plain"], kind="stable")
-    columns = ["name"] if ((table["name"] != "") & (table["name"] != table["line"])).any() else []
-    columns += [*table.select_dtypes("float"), "outages", "status", "proof"]
-    return table[columns].reset_index()
 
 
 def _summary(result: Result) -> list[str]:
@@ -72,6 +62,7 @@ def _summary(result: Result) -> list[str]:
     lines.append(f"{result.name}: {wording.count(len(settings), 'relay')} at N-{k}, {proofs}")
     for note, group in settings[settings["note"] != ""].groupby("note"):
         lines.append(f"{wording.some(list(group.index), 4)}: {note}")
+    lines += overview.findings(result)
     topics = Counter(note.topic for note in result.notes)
     if topics["assumed"] or topics["left out"]:
         assumed = wording.count(topics["assumed"], "assumption")

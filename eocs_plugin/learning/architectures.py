@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 Layer = Literal["sage", "gcn", "gat", "cnn"]
 
 
-class _Stacked(Architecture):
+class Stacks(Architecture):
+    """Stacks of layers over the four matrices, and a decision network behind them."""
+
     layer: ClassVar[Layer]
     parallel: ClassVar[bool] = True
 
@@ -26,35 +28,37 @@ class _Stacked(Architecture):
         default=(256, 256), min_length=1, max_length=8
     )
     """The sizes of the decision network's hidden layers."""
+    dropout: float = Field(default=0.15, ge=0, le=0.9)
+    """The share of matrices, features and first hidden units that a training step blanks."""
 
     def build(self, shape: Shape) -> Module:
         from eocs_plugin.learning.modules import Stacked
 
-        return Stacked(shape, self.layer, self.parallel, self.layers, self.width, self.hidden)
+        return Stacked(shape, self)
 
 
-class Pgnn(_Stacked):
+class Pgnn(Stacks):
     """The paper's network: a GraphSAGE stack for each of the four matrices."""
 
     name = "pgnn"
     layer = "sage"
 
 
-class Pgcn(_Stacked):
+class Pgcn(Stacks):
     """A stack of graph convolutions for each matrix."""
 
     name = "pgcn"
     layer = "gcn"
 
 
-class Pgat(_Stacked):
+class Pgat(Stacks):
     """A stack of graph attention layers for each matrix."""
 
     name = "pgat"
     layer = "gat"
 
 
-class Gnn(_Stacked):
+class Gnn(Stacks):
     """One GraphSAGE stack for all four matrices."""
 
     name = "gnn"
@@ -62,14 +66,14 @@ class Gnn(_Stacked):
     parallel = False
 
 
-class Pcnn(_Stacked):
+class Pcnn(Stacks):
     """A stack of image convolutions for each matrix."""
 
     name = "pcnn"
     layer = "cnn"
 
 
-class Cnn(_Stacked):
+class Cnn(Stacks):
     """One stack of image convolutions for all four matrices."""
 
     name = "cnn"

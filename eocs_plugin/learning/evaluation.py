@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from eocs_plugin.component import Progress
 from eocs_plugin.faults.network import Network
+from eocs_plugin.learning.case import Case
 from eocs_plugin.learning.labels import Labels, unpadded
 from eocs_plugin.learning.metrics import Verdict
 from eocs_plugin.learning.options import Labeller
-from eocs_plugin.learning.task import Outages, Task
-from eocs_plugin.search.exact.trials import Trials
+from eocs_plugin.learning.task import Task
 from eocs_plugin.search.problem import OutageBounds, Relay, Search
 from eocs_plugin.search.running import find_extremes
 
@@ -57,44 +56,28 @@ def judge(
     groups = labels.by_condition(rows)
     for done, (condition, own) in enumerate(groups.items()):
         progress(f"Testing {', '.join(methods)}", done, len(groups))
-        case = _Case(task, labels, condition, own)
+        case = Case(task, condition, labels.relay[own].tolist())
         for name, method in methods.items():
-            verdicts[name] += case.verdicts(method(case.network, case.relays, case.bounds))
+            answers = method(case.network, case.relays, case.bounds)
+            verdicts[name] += [
+                _verdict(task, labels, case, *pair) for pair in zip(own, answers, strict=True)
+            ]
     return verdicts
 
 
 def timed(task: Task, labels: Labels, method: Method, row: int) -> tuple[Verdict, float]:
     """The verdict on one query by itself, and its seconds from a newly built network."""
-    case = _Case(task, labels, labels.samples[row][0], [row])
+    condition, relay = labels.samples[row]
+    case = Case(task, condition, [relay])
     started_s = time.perf_counter()
-    answers = method(case.network, case.relays, case.bounds)
+    (answer,) = method(case.network, case.relays, case.bounds)
     seconds = time.perf_counter() - started_s
-    return case.verdicts(answers)[0], seconds
+    return _verdict(task, labels, case, row, answer), seconds
 
 
-class _Case:
-    """Samples that share their initial condition."""
-
-    def __init__(self, task: Task, labels: Labels, condition: Outages, rows: list[int]) -> None:
-        self._task, self._labels, self._rows = task, labels, rows
-        self.network, self.bounds = task.network(condition), task.bounds_in(condition)
-        self.relays = [task.relays[number] for number in labels.relay[rows]]
-
-    def verdicts(self, answers: Sequence[Sequence[str]]) -> list[Verdict]:
-        verdicts = []
-        for row, relay, ids in zip(self._rows, self.relays, answers, strict=True):
-            i_max_ka = float(self._labels.i_max_ka[row])
-            same = self._task.positions(ids) == unpadded(self._labels.outages[row])
-            verdicts.append(Verdict(same, i_max_ka if same else self._i_ka(relay, ids), i_max_ka))
-        return verdicts
-
-    def _i_ka(self, relay: Relay, ids: Sequence[str]) -> float:
-        chosen = [n for n, own in enumerate(self.bounds.candidates) if not set(ids).isdisjoint(own)]
-        return float(self._trials[relay].currents_ka(relay, [chosen])[0])
-
-    @cached_property
-    def _trials(self) -> dict[Relay, Trials]:
-        node, trials = self.network.node, dict[Relay, Trials]()
-        for variant, part in self.network.by_fault(self.relays, lambda r: node[r.remote_bus]):
-            trials |= dict.fromkeys(part, Trials(variant, self.bounds))
-        return trials
+def _verdict(task: Task, labels: Labels, case: Case, row: int, ids: Sequence[str]) -> Verdict:
+    outages, i_max_ka = task.positions(ids), float(labels.i_max_ka[row])
+    if outages == unpadded(labels.outages[row]):
+        return Verdict(True, i_max_ka, i_max_ka)
+    (i_ka,) = case.currents_ka(task.relays[labels.samples[row][1]], [outages])
+    return Verdict(False, i_ka, i_max_ka)

@@ -15,12 +15,14 @@ _CONDITIONS_IN_A_BATCH = 8
 
 
 class Lesson(NamedTuple):
-    """A batch, with masks by query and candidate."""
+    """A batch, with tables by query and candidate."""
 
     batch: Batch
     allowed: Tensor
     """Neither the protected line nor out already."""
     target: Tensor
+    stakes: Tensor
+    """The share of the current that is lost by missing an outage of the target."""
 
 
 class Examples:
@@ -38,6 +40,7 @@ class Examples:
         own = torch.tensor([alone.get((relay.line,), -1) for relay in task.relays])
         self._barred = torch.column_stack([torch.from_numpy(labels.condition), own[self._relay]])
         self._outages = torch.from_numpy(labels.outages).long()
+        self._stakes = torch.from_numpy(labels.stakes)
         self._cache: dict[int, tuple[Tensor, Tensor]] = {}
 
     def shuffled(self, rows: Tensor, batch_size: int) -> tuple[Tensor, ...]:
@@ -56,12 +59,19 @@ class Examples:
         encoded = [self._encoded(number) for number in numbers.tolist()]
         relay = self._relay[rows]
         batch = batch_of(encoded, condition, relay, self._ends[relay])
-        return Lesson(batch, ~self._mask(self._barred[rows]), self._mask(self._outages[rows]))
+        barred, outages = self._barred[rows], self._outages[rows]
+        return Lesson(
+            batch,
+            allowed=self._spread(barred, torch.ones(barred.shape)) == 0,
+            target=self._spread(outages, torch.ones(outages.shape)) == 1,
+            stakes=self._spread(outages, self._stakes[rows]),
+        )
 
-    def _mask(self, positions: Tensor) -> Tensor:
+    def _spread(self, positions: Tensor, values: Tensor) -> Tensor:
+        """A column for each candidate, with the values at their positions."""
         count = len(self._task.bounds.candidates)
-        marks = torch.zeros(len(positions), count + 1, dtype=torch.bool)
-        return marks.scatter_(1, positions % (count + 1), True)[:, :count]  # -1 pads
+        table = torch.zeros(len(positions), count + 1)  # The last column takes the padding.
+        return table.scatter_(1, positions % (count + 1), values)[:, :count]
 
     def _encoded(self, number: int) -> tuple[Tensor, Tensor]:
         if number in self._cache:

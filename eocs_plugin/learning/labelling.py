@@ -8,11 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from eocs_plugin.component import Progress
+from eocs_plugin.executor import Executor, Local
 from eocs_plugin.learning import storage
-from eocs_plugin.learning.labels import Labels, padded
+from eocs_plugin.learning.case import Case
+from eocs_plugin.learning.labels import Answer, Labels
 from eocs_plugin.learning.options import Labeller, Sampling
 from eocs_plugin.learning.sampling import draw
 from eocs_plugin.learning.task import Outages, Task
+from eocs_plugin.search.problem import Extreme
 
 Job = Sequence[tuple[Outages, Sequence[int]]]
 """Initial conditions, each with the positions of its relays."""
@@ -28,18 +31,30 @@ class Labelling:
     task: Task
     labeller: Labeller
 
-    def __call__(self, job: Job) -> list[tuple[Outages, float]]:
-        """The extreme outages and their current, for each sample in turn."""
-        task, answers = self.task, []
-        for condition, numbers in job:
-            relays = [task.relays[number] for number in numbers]
-            found = self.labeller.label(task.network(condition), relays, task.bounds_in(condition))
-            answers += [(task.positions(each.outages), each.i_max_ka) for each in found]
+    def __call__(self, job: Job) -> list[Answer]:
+        """One answer for each sample in turn."""
+        answers = []
+        for condition, relays in job:
+            case = Case(self.task, condition, relays)
+            extremes = self.labeller.label(case.network, case.relays, case.bounds)
+            answers += [self._answer(case, extreme) for extreme in extremes]
         return answers
+
+    def _answer(self, case: Case, extreme: Extreme) -> Answer:
+        outages = self.task.positions(extreme.outages)
+        rests = [tuple(other for other in outages if other != number) for number in outages]
+        lesser_ka = case.currents_ka(extreme.relay, rests) if outages else []
+        stakes = tuple(1 - i_ka / extreme.i_max_ka for i_ka in lesser_ka)
+        return Answer(outages, stakes, extreme.i_max_ka)
 
 
 def label(
-    task: Task, labeller: Labeller, sampling: Sampling, path: Path, progress: Progress
+    task: Task,
+    labeller: Labeller,
+    sampling: Sampling,
+    path: Path,
+    progress: Progress,
+    executor: Executor | None = None,
 ) -> Labels:
     """The labels in `path`, after adding those that it lacks."""
     labels = _resumed(task, labeller, sampling, path)
@@ -49,11 +64,11 @@ def label(
     parts = list(_parts(labels, missing.tolist()))
     done, saved_s = len(labels.relay) - len(missing), time.monotonic()
     progress("Labelling", done, len(labels.relay))
+    results = (executor or Local()).map(Labelling(task, labeller), [job for job, _ in parts])
     try:
-        results = map(Labelling(task, labeller), [job for job, _ in parts])
-        for (_, rows), answers in zip(parts, results, strict=True):
-            labels.outages[rows] = padded([found for found, _ in answers], labels.outages.shape[1])
-            labels.i_max_ka[rows] = [i_ka for _, i_ka in answers]
+        for number, answers in results:
+            _, rows = parts[number]
+            labels.enter(rows, answers)
             done += len(rows)
             progress("Labelling", done, len(labels.relay))
             if time.monotonic() - saved_s > _SAVE_EVERY_S:
@@ -61,6 +76,7 @@ def label(
                 saved_s = time.monotonic()
     finally:
         labels.write(path)
+        results.close()
     return labels
 
 
@@ -95,4 +111,5 @@ def _take_over(old: Labels, new: Labels) -> None:
     known = {sample: row for row, sample in enumerate(old.samples)}
     source = np.array([known.get(sample, -1) for sample in new.samples])
     new.outages[source >= 0] = old.outages[source[source >= 0]]
+    new.stakes[source >= 0] = old.stakes[source[source >= 0]]
     new.i_max_ka[source >= 0] = old.i_max_ka[source[source >= 0]]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,16 @@ LABELS_FILE = "labels.npz"
 
 Rows = NDArray[np.intp]
 
-_COLUMNS = ("split", "condition", "relay", "outages", "i_max_ka")
+_COLUMNS = ("split", "condition", "relay", "outages", "stakes", "i_max_ka")
+
+
+class Answer(NamedTuple):
+    """The label of one sample."""
+
+    outages: Outages
+    stakes: tuple[float, ...]
+    """For each outage, the share of the current that is lost if it is missed."""
+    i_max_ka: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,7 @@ class Labels:
     condition: NDArray[np.int32]
     relay: NDArray[np.int32]
     outages: NDArray[np.int32]
+    stakes: NDArray[np.float32]
     i_max_ka: NDArray[np.float64]
     """NaN until the sample is labelled."""
 
@@ -41,13 +51,15 @@ class Labels:
     def blank(cls, header: Mapping[str, Any], samples: Mapping[str, Sequence[Sample]]) -> Self:
         """These samples, none of them labelled yet."""
         rows = [sample for split in SPLITS for sample in samples[split]]
-        task = header["task"]
+        most_out = header["sampling"]["most_out"]
+        shape = len(rows), min(header["task"]["k"], len(header["task"]["candidates"]))
         return cls(
             header,
             np.repeat(np.arange(len(SPLITS), dtype=np.int32), [len(samples[s]) for s in SPLITS]),
-            padded([condition for condition, _ in rows], header["sampling"]["most_out"]),
+            np.array([(out + (-1,) * most_out)[:most_out] for out, _ in rows], np.int32),
             np.array([relay for _, relay in rows], np.int32),
-            np.full((len(rows), min(task["k"], len(task["candidates"]))), -1, np.int32),
+            np.full(shape, -1, np.int32),
+            np.zeros(shape, np.float32),
             np.full(len(rows), np.nan),
         )
 
@@ -69,6 +81,12 @@ class Labels:
         np.savez_compressed(content, header=header, **{n: getattr(self, n) for n in _COLUMNS})
         write_files(path.parent, {path.name: content.getvalue()})
 
+    def enter(self, rows: Sequence[int], answers: Sequence[Answer]) -> None:
+        for row, answer in zip(rows, answers, strict=True):
+            self.outages[row, : len(answer.outages)] = answer.outages
+            self.stakes[row, : len(answer.stakes)] = answer.stakes
+            self.i_max_ka[row] = answer.i_max_ka  # last, since it marks the row as done
+
     def rows(self, split: str) -> Rows:
         """In the order drawn, so the first few are a random sample too."""
         return np.flatnonzero(self.split == SPLITS.index(split))
@@ -85,13 +103,8 @@ class Labels:
 
     def sha256(self) -> str:
         """Tells whether a model was trained on these labels."""
-        columns = (getattr(self, name).tobytes() for name in _COLUMNS if name != "i_max_ka")
+        columns = (getattr(self, name).tobytes() for name in _COLUMNS)
         return hashlib.sha256(digest(self.header).encode() + b"".join(columns)).hexdigest()
-
-
-def padded(sets: Sequence[Outages], width: int) -> NDArray[np.int32]:
-    rows = [outages + (-1,) * (width - len(outages)) for outages in sets]
-    return np.array(rows, np.int32).reshape(len(sets), width)
 
 
 def unpadded(row: Iterable[int]) -> Outages:

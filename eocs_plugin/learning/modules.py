@@ -7,7 +7,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from eocs_plugin.learning.architectures import Layer
+from eocs_plugin.learning.architectures import Layer, Stacks
 from eocs_plugin.learning.batches import Batch
 from eocs_plugin.learning.options import Shape
 
@@ -58,17 +58,12 @@ class Stacked(nn.Module):
     The relay enters behind the stacks, so one pass through them serves all relays of a condition.
     """
 
-    def __init__(
-        self,
-        shape: Shape,
-        layer: Layer,
-        parallel: bool,
-        layers: int,
-        width: int,
-        hidden: Sequence[int],
-    ) -> None:
+    def __init__(self, shape: Shape, options: Stacks) -> None:
         super().__init__()
-        each = 1 if parallel else _MATRICES
+        layer, layers, width, hidden = options.layer, options.layers, options.width, options.hidden
+        each = 1 if options.parallel else _MATRICES
+        self.blank_matrices = nn.Dropout2d(options.dropout)
+        self.blank = nn.Dropout(options.dropout)
         self.stacks = nn.ModuleList(
             ImageStack(each, shape.buses, layers, each * width)
             if layer == "cnn"
@@ -85,12 +80,14 @@ class Stacked(nn.Module):
         nn.init.constant_(self.get_parameter(f"decision.{len(hidden) - 1}.bias"), -3.0)
 
     def forward(self, batch: Batch) -> Tensor:
-        parts = zip(self.stacks, batch.matrices.chunk(len(self.stacks), 1), strict=True)
-        features = torch.cat([stack(part, batch.adjacency) for stack, part in parts], 2)
+        matrices = self.blank_matrices(batch.matrices)
+        parts = zip(self.stacks, matrices.chunk(len(self.stacks), 1), strict=True)
+        features = self.blank(torch.cat([stack(part, batch.adjacency) for stack, part in parts], 2))
         whole = self.whole(features.flatten(1)).index_select(0, batch.condition)
         rows = batch.condition[:, None] * features.shape[1] + batch.ends
         ends = features.flatten(0, 1).index_select(0, rows.flatten()).view(len(rows), -1)
         state: Tensor = whole * self.gate(batch.relay) + self.shift(batch.relay) + self.ends(ends)
+        state = self.blank(state)
         for linear in self.decision:
             state = linear(state.relu())
         return state

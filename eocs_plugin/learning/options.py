@@ -77,6 +77,8 @@ class Training(Options):
     """The peak of the one-cycle schedule."""
     weight_decay: float = Field(default=0.2, ge=0, le=10)
     """Of AdamW."""
+    margin: float = Field(default=8, ge=0, le=100)
+    """Taken off the logit of a weighty outage in the loss. 0 gives the plain cross-entropy."""
     patience: PositiveInt = 30
     """Training stops after this many epochs without a better validation score."""
     seed: int = Field(default=0, ge=0, lt=2**32)

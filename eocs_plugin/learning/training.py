@@ -27,6 +27,8 @@ CHECKPOINT_FILE = "checkpoint.safetensors"
 
 _WARM_UP = 0.15
 """The share of the steps in which the learning rate rises."""
+_FULL_STAKE = 0.15
+"""A little less than the sixth of the current that a pickup factor of 1.2 can spare."""
 _VALIDATION_BATCH = 64
 
 
@@ -152,8 +154,10 @@ class _Trainer:
     def _attempt(self, lesson: Lesson) -> tuple[Tensor, Tensor]:
         """The summed loss, and the number of right answers."""
         logits = self._module(lesson.batch)
+        # Missing a weighty outage costs selectivity, so its output must clear 0.5 by a margin.
+        margins = self._options.margin * (lesson.stakes / _FULL_STAKE).clamp(0, 1)
         loss = nn.functional.binary_cross_entropy_with_logits(
-            logits, lesson.target.float(), lesson.allowed.float(), reduction="sum"
+            logits - margins, lesson.target.float(), lesson.allowed.float(), reduction="sum"
         )
         allowed = logits.detach().masked_fill(~lesson.allowed, -math.inf)
         hits = (decide(allowed, self._plan["task"]["k"]) == lesson.target).all(1)

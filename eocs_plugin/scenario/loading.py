@@ -18,6 +18,7 @@ from eocs_plugin.scenario.checking import Checker
 from eocs_plugin.scenario.document import read_document
 from eocs_plugin.scenario.places import Key, Places
 from eocs_plugin.scenario.scenario import Scenario
+from eocs_plugin.settings.order import with_needed
 from eocs_plugin.settings.rule import SettingRule
 
 T = TypeVar("T")
@@ -77,7 +78,7 @@ def _spelt_out(data: Mapping[str, Any], plugins: Plugins) -> dict[str, Any]:
     data = {str(key): value for key, value in data.items()}
     if "grid" in data and not sources.is_section(data["grid"], "path", plugins):
         data["grid"] = {"path": data["grid"]}
-    for key in "solver", "search":
+    for key in "solver", "search", "executor":
         if isinstance(data.get(key), str):
             data[key] = {"method": data[key]}
     return data
@@ -115,6 +116,7 @@ def _scenario(checker: Checker, data: dict[str, Any]) -> Scenario:
     search = checker.choose(("search",), sections.SEARCH, data.get("search"))
     learnt = learning.read(checker, data.get("learning"), search[0] if search else None)
     rules = _rules(checker, data.get("settings"))
+    executor = checker.choose(("executor",), sections.EXECUTOR, data.get("executor"))
     exports = _exports(checker, data.get("export", sections.DEFAULT_EXPORT))
     checker.raise_any()
     source, form, grid_options = _valid(grid)
@@ -135,6 +137,7 @@ def _scenario(checker: Checker, data: dict[str, Any]) -> Scenario:
         limits=_valid(search)[1],
         learning=_valid(learnt),
         rules=tuple(map(_valid, rules)),
+        executor=_valid(executor)[0],
         exports=exports,
         places=checker.places,
     )
@@ -170,12 +173,19 @@ def _rules(checker: Checker, value: object) -> list[SettingRule | None]:
     others.pop(sections.FIRST_RULE, None)
     first = checker.component(key, SettingRule, "setting rule", sections.FIRST_RULE)
     rules = [checker.options(key, first, values, beside=others) if first else None]
-    for name in filter(others.__contains__, values):
-        given = values[name]
-        on = _SWITCH.get(str(given).lower()) if isinstance(given, bool | str) else None
-        if on is not False:
-            options = checker.mapping((*key, name), None if on else given)
-            rules.append(checker.options((*key, name), others[name], options))
+    on = {
+        name: _SWITCH.get(str(given).lower()) if isinstance(given, bool | str) else None
+        for name, given in values.items()
+        if name in others
+    }
+    names, off = [n for n in on if on[n] is not False], [n for n in on if on[n] is False]
+    try:
+        names = with_needed(names, off, others)
+    except InputError as error:
+        checker.add(key, str(error))
+    for name in names:
+        options = checker.mapping((*key, name), None if on.get(name) else values.get(name))
+        rules.append(checker.options((*key, name), others[name], options))
     return rules
 
 

@@ -13,6 +13,7 @@ from eocs_plugin.learning.labelling import Labelling, label
 from eocs_plugin.learning.labels import Labels
 from eocs_plugin.learning.options import Sampling
 from eocs_plugin.learning.sampling import draw
+from tests.grids import grid_of, line, machine
 from tests.learning.support import RING, Log, Stop, ring_study, ring_task
 
 SAMPLING = Sampling(train=150, test=40, unseen=10, seed=1)
@@ -66,6 +67,14 @@ def test_labels_are_what_a_run_from_that_condition_enumerates():
         settings = Study({"grid": RING} | solver | initial).run().settings.loc[rows["relay"]]
         assert list(rows["outages"]) == list(settings["outages"])
         np.testing.assert_allclose(rows["i_max_ka"], settings["i_max_ka"], rtol=1e-8, atol=1e-12)
+
+
+def test_the_stake_of_an_outage():
+    # Machine and lines have 0.1 pu. A circuit carries 1 / 0.15 / 2 beside its twin, 1 / 0.2 alone.
+    grid = grid_of("AB", machine("A", 200), line("AB", 10j), line("BA", 10j), vn_kv=100.0)
+    (answer,) = Labelling(ring_task(grid), ExactLabeller())([((), [0])])
+    assert answer.outages == (1,)
+    assert answer.stakes == pytest.approx([1 / 3])
 
 
 def test_a_job_can_be_sent_to_another_process():

@@ -42,7 +42,7 @@ def test_it_stops_early_and_keeps_the_best_validated_epoch(tmp_path):
 def test_the_tests_have_no_say_in_the_weights(tmp_path):
     Study(ring_study()).train(tmp_path / "true")
     labels = Labels.read(tmp_path / "true" / "labels.npz")
-    labels.outages[labels.rows("test")] = -1
+    labels.outages[labels.rows("test")], labels.stakes[labels.rows("test")] = -1, 0
     labels.write(tmp_path / "false" / "labels.npz")
     Study(ring_study()).train(tmp_path / "false")
     assert weights(tmp_path / "false") == weights(tmp_path / "true")
@@ -69,7 +69,13 @@ def test_every_network_is_compared_at_the_same_size(tmp_path):
     assert list(table.index) == names
     for name in names:
         stored = json.loads((tmp_path / "models" / name / "model.json").read_text())
-        assert stored["network"] == {"kind": name, "layers": 2, "width": 2, "hidden": [16]}
+        assert stored["network"] == {
+            "kind": name,
+            "layers": 2,
+            "width": 2,
+            "hidden": [16],
+            "dropout": 0.15,
+        }
         assert len(stored["history"]) == 3
 
 
