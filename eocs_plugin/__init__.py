@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from eocs_plugin.export.result import Result
     from eocs_plugin.hookspecs import hookimpl
     from eocs_plugin.inspection import Inspection
+    from eocs_plugin.settings.sheet import Severity, Sheet
     from eocs_plugin.study import Study
 
 __all__ = [
@@ -21,6 +22,8 @@ __all__ = [
     "Inspection",
     "Problem",
     "Result",
+    "Severity",
+    "Sheet",
     "Study",
     "hookimpl",
     "installed_components",
@@ -34,6 +37,8 @@ _MODULES = {
     "Inspection": "inspection",
     "Problem": "errors",
     "Result": "export.result",
+    "Severity": "settings.sheet",
+    "Sheet": "settings.sheet",
     "Study": "study",
     "hookimpl": "hookspecs",
     "installed_components": "authoring",

@@ -17,6 +17,7 @@ from eocs_plugin.grid import Grid
 from eocs_plugin.grid.report import Note
 from eocs_plugin.search.problem import Extreme
 from eocs_plugin.settings.sheet import Sheet
+from eocs_plugin.settings.sheets import calculation_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +45,15 @@ class Result:
     """The formats that `write` writes."""
     sheets: Mapping[str, Sheet] = field(default_factory=dict, repr=False)
     """Each relay's calculation sheet, by its id."""
+    feeding: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
+    """The ids of the renewables that feed each relay's largest current, by its id."""
+    rules: tuple[str, ...] = field(default=(), repr=False)
+    """The names of the setting rules, in the order in which they ran."""
+
+    @property
+    def calculation(self) -> pd.DataFrame:
+        """Every step of every sheet, with its deciding fault, outages and proof status."""
+        return calculation_table(self.sheets.values())
 
     def write(self, folder: str | PathLike[str]) -> list[Path]:
         """Write every export and run.json, all or none, in place of an earlier run's files."""

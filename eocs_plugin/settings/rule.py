@@ -57,7 +57,7 @@ class SettingRule(Component):
     title: ClassVar[str] = ""
     """The heading of its part of a calculation sheet; by default its name."""
     needs: ClassVar[tuple[str, ...]] = ()
-    """The rules that run before it. They are switched on with it."""
+    """The rules that run before it, beside stage I. They are switched on with it."""
     follows: ClassVar[tuple[str, ...]] = ()
     """The rules that run before it if they are on."""
 

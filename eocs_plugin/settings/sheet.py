@@ -145,16 +145,17 @@ class Sheet:
 
     def __str__(self) -> str:
         lines = [self.title]
+        told: set[tuple[float, Condition]] = set()
         for section in self.sections:
             lines += ["", section.title, "-" * len(section.title)]
-            lines += [line for step in section.steps for line in _step_lines(step)]
+            lines += [line for step in section.steps for line in _step_lines(step, told)]
             lines += map(_finding_line, section.findings)
         lines += ["", f"Verdict: {self.severity.name.lower()}", *map(_finding_line, self.findings)]
         return "\n".join(lines)
 
 
 def gravest_first(findings: Iterable[Finding]) -> list[Finding]:
-    return sorted(findings, key=lambda finding: -finding.severity)
+    return sorted(dict.fromkeys(findings), key=lambda finding: -finding.severity)
 
 
 def verdict(findings: Iterable[Finding]) -> str:
@@ -170,19 +171,20 @@ def quantity(value: float, unit: str = "") -> str:
     return f"{value:{'.0f' if abs(value) >= 1000 else '.4g'}} {unit}".rstrip()
 
 
-def _step_lines(step: Step) -> list[str]:
+def _step_lines(step: Step, told: set[tuple[float, Condition]]) -> list[str]:
+    """`told` has the settings so far, whose conditions are not repeated where they are used."""
     result = quantity(step.value, step.unit)
     sums = " = ".join(dict.fromkeys(filter(None, [step.formula, step.numbers, result])))
     lines = [f"{step.title}: {sums}"]
     for symbol, figure in step.figures.items():
         proof = f" ({figure.proof})" if figure.proof else ""
         lines.append(f"    {symbol} = {figure}: {figure.meaning}{proof}")
-        if condition := figure.condition:
+        if (condition := figure.condition) and (figure.value, condition) not in told:
             lines.append(f"        {condition}")
             if condition.sourceless:
-                lines.append(
-                    f"        no current at all with {', '.join(condition.sourceless)} out"
-                )
+                lines.append(f"        no current with {', '.join(condition.sourceless)} out")
+    if step.condition and step.column:
+        told.add((step.value, step.condition))
     return lines
 
 

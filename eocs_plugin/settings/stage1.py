@@ -59,7 +59,7 @@ def stage1_pickups(basis: Basis, relays: Sequence[Relay]) -> dict[Relay, Step]:
     known.update(zip(others, map(Extreme.of, others, answers), strict=True))
     rule = basis.rules[Stage1.name]
     steps = ((relay, each) for relay in relays for each in rule.steps(known[relay]))
-    return {relay: each for relay, each in steps if each.column == "pickup_ka"}
+    return {relay: each for relay, each in steps if each.column == "pickup_ka" and each.value}
 
 
 def _findings(extreme: Extreme) -> list[tuple[str, Severity, str]]:

@@ -1,10 +1,11 @@
 """The settings table: what the search found, and what the rules make of it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 
 import pandas as pd
 
-from eocs_plugin.errors import InputError
+from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.grid import Grid
 from eocs_plugin.search.inquiry import Inquiry
 from eocs_plugin.search.problem import Extreme
@@ -13,6 +14,26 @@ from eocs_plugin.settings.rule import Basis, Columns, SettingRule
 from eocs_plugin.settings.sheet import verdict
 from eocs_plugin.settings.sheets import Sheets
 from eocs_plugin.settings.stage1 import INFEED_NOTES, UNSETTLED_NOTE
+
+
+def check_rules(
+    rules: Sequence[SettingRule], grid: Grid, placed: Callable[[tuple[str, ...], str], Problem]
+) -> list[Path]:
+    """The files that the rules read, once all of them fit the grid.
+
+    `placed` puts a problem at a key of the scenario.
+    """
+    problems = []
+    for rule in rules:
+        try:
+            rule.check(grid)
+        except InputError as error:
+            for each in error.problems:
+                key = tuple((each.place or f"settings.{rule.name}").split("."))
+                problems.append(each if each.file else placed(key, each.cause))
+    if problems:
+        raise InputError(*problems)
+    return [path for rule in rules for path in rule.inputs()]
 
 
 def set_relays(

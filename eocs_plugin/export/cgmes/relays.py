@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from eocs_plugin.export.cgmes.links import End, Model
 from eocs_plugin.export.cgmes.rdf import Document, Properties, Value, amperes, mrid
-from eocs_plugin.export.cgmes.stages import STAGES, Stage
+from eocs_plugin.export.cgmes.stages import STAGE_1, STAGES, Stage, digits, distance_settings
 
 if TYPE_CHECKING:
     from eocs_plugin.export.result import Result
@@ -18,7 +18,7 @@ _Row = Mapping[Any, Any]
 
 
 def document(result: Result, model: Model) -> bytes:
-    """One CurrentRelay for each row of the settings and each function that has columns there."""
+    """One relay for each row of the settings and each function that has columns there."""
     description = f"Relay settings of the study {result.name}. A CIM extension to CGMES."
     file = Document(model.header, description, PROFILE, extended=True)
     file.depends_on += model.equipment
@@ -28,18 +28,23 @@ def document(result: Result, model: Model) -> bytes:
             functions.setdefault(stage.function, []).append(stage)
     for relay, row in result.settings.to_dict("index").items():
         end = model.ends[str(relay)]
-        for function, stages in functions.items():
-            # By terminal, since a bus's id may change with the switching state.
-            id_ = mrid("relay", end.terminal.uri, function)
-            name = f"{row['name'] or row['line']} at {row['bus_name'] or row['bus']}"
+        name = f"{row['name'] or row['line']} at {row['bus_name'] or row['bus']}"
+        relays = [("CurrentRelay", key, _settings(row, each)) for key, each in functions.items()]
+        if "zone1_ohm" in row:
+            relays.append(("ProtectionEquipment", "distance", distance_settings(row)))
+        for kind, function, settings in relays:
             properties = {
-                **_settings(row, stages),
+                **settings,
                 **_place(end),
                 "eocs:Relay.id": str(relay),
                 "eocs:Relay.function": function,
-                **_findings(row),
+                "eocs:Relay.ctRatio": digits(row.get("ct_ratio")),
+                "eocs:Relay.severity": int(row["severity"]),
+                "eocs:Relay.verdict": row["verdict"],
+                **(_findings(row) if function == STAGE_1.function else {}),
             }
-            file.define("CurrentRelay", id_, name, properties)
+            # By terminal, since a bus's id may change with the switching state.
+            file.define(kind, mrid("relay", end.terminal.uri, function), name, properties)
     return file.content()
 
 
@@ -49,6 +54,7 @@ def _settings(row: _Row, stages: Iterable[Stage]) -> Properties:
         if (pickup_ka := stage.pickup_ka(row)) is not None:
             settings[f"CurrentRelay.currentLimit{stage.number}"] = amperes(pickup_ka)
             settings[f"CurrentRelay.timeDelay{stage.number}"] = stage.delay_s(row)
+            settings[f"eocs:Relay.directional{stage.number}"] = stage.is_directional(row)
     return settings
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 
@@ -16,6 +17,8 @@ class Stage:
     """In kA."""
     delay_column: str | None = None
     """In seconds. An instantaneous stage has none."""
+    directional: bool | None = True
+    """`None` where the column ``directional`` tells, if there is one."""
 
     def pickup_ka(self, row: Mapping[Any, Any]) -> float | None:
         return _number(row.get(self.pickup_column))
@@ -23,9 +26,40 @@ class Stage:
     def delay_s(self, row: Mapping[Any, Any]) -> float | None:
         return 0.0 if self.delay_column is None else _number(row.get(self.delay_column))
 
+    def is_directional(self, row: Mapping[Any, Any]) -> bool | None:
+        if self.directional is None and row.get("directional"):
+            return bool(row["directional"] == "needed")
+        return self.directional
 
-STAGE_1 = Stage("phase", 1, "pickup_ka")
-STAGES = (STAGE_1,)
+
+STAGE_1 = Stage("phase", 1, "pickup_ka", directional=None)
+STAGES = (
+    STAGE_1,
+    Stage("phase", 2, "stage2_ka", "stage2_s"),
+    Stage("phase", 3, "stage3_ka", "stage3_s"),
+    Stage("earth", 1, "earth1_ka"),
+    Stage("earth", 2, "earth2_ka", "earth2_s"),
+)
+# CIM has no class for distance relays, so these properties are our own.
+_DISTANCE = {
+    "reach1": "zone1_ohm",
+    "reach2": "zone2_ohm",
+    "timeDelay2": "zone2_s",
+    "reach3": "zone3_ohm",
+    "timeDelay3": "zone3_s",
+    "angle": "line_angle_deg",
+    "earthFactor": "k0",
+    "earthFactorAngle": "k0_angle_deg",
+}
+
+
+def distance_settings(row: Mapping[Any, Any]) -> dict[str, Decimal | None]:
+    return {f"eocs:Distance.{name}": digits(row.get(column)) for name, column in _DISTANCE.items()}
+
+
+def digits(cell: float | None) -> Decimal | None:
+    """Those that settings.csv has."""
+    return None if _number(cell) is None else Decimal(f"{cell:.6f}")
 
 
 def _number(cell: float | None) -> float | None:
