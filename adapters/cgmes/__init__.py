@@ -1,5 +1,9 @@
 """CGMES 2.4.15 and 3.0: the topology through pypowsybl, the short-circuit data from the XML."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Grid, GridFormat, ImportReport, Source
 
@@ -21,6 +25,19 @@ class Cgmes(GridFormat):
         if not source.paths:
             raise InputError(f"{source}: a CGMES model is a zip, a folder or a list of files")
         try:
-            return to_grid(gather(source, report), source.paths[0].stem, report)
+            with _collector_paused():
+                return to_grid(gather(source, report), source.paths[0].stem, report)
         except InputError as error:
             raise error.in_file(str(source)) from None
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large model is millions of objects that all stay, which it would walk over and over."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

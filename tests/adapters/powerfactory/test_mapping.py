@@ -144,6 +144,8 @@ def test_external_grid(element):
     assert (low.sk_mva, low.r_to_x, low.x0_to_x) == approx((381.051, 0.15, 4), rel=1e-5)
     model["Q"].update(rntxn=0, r0tx0=0, Xe=13.31)  # as large as X1
     assert element(model, "Q").maximum.x0_to_x == approx(6)
+    model["Q"].update(cgnd=1)
+    assert element(model, "Q").maximum.x0_to_x == 1e6
 
 
 def test_voltage_source(element):
@@ -160,6 +162,8 @@ def test_synchronous_machine(element):
     model["G"].update(cgnd=0, resy=10, xesy=0)
     machine = element(model, "G")
     assert (machine.z2_pu, machine.z0_pu, machine.earthing_ohm) == (0.01 + 0.17j, 0.08j, 10)
+    model["G"].update(cgnd=1)
+    assert element(model, "G").earthing_ohm == 1e6
 
 
 def test_motors_and_converters(load):
