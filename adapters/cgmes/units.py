@@ -5,9 +5,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from eocs_plugin.grid import Element, FaultLevel, Feeder, ImportReport, Machine, Motor, Renewable
+from eocs_plugin.grid import (
+    UNEARTHED,
+    Element,
+    FaultLevel,
+    Feeder,
+    ImportReport,
+    Machine,
+    Motor,
+    Renewable,
+)
 
-from ..earthing import UNEARTHED
 from ..powsybl.tables import size
 from ..powsybl.units import converter
 from .model import UNITS, Model, Object

@@ -3,9 +3,8 @@
 import math
 from dataclasses import replace
 
-from eocs_plugin.grid import FaultLevel, Feeder, Machine, Motor, Renewable
+from eocs_plugin.grid import UNEARTHED, FaultLevel, Feeder, Machine, Motor, Renewable
 
-from ..earthing import UNEARTHED
 from .objects import IncompleteError, Object
 from .placement import Placed
 

@@ -5,10 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from eocs_plugin.faults.impedances import rated_kv, rated_ohm, star_ohm
-from eocs_plugin.grid import FaultLevel, Grid, Machine, Transformer
-
-UNEARTHED = 1e6
-"""From here on, a feeder's X0/X or a machine's earthing in ohms says that there is no path."""
+from eocs_plugin.grid import UNEARTHED, FaultLevel, Grid, Machine, Transformer
 
 
 class Point(Enum):

@@ -2,6 +2,7 @@
 
 from eocs_plugin.grid.characteristic import Characteristic, Knot
 from eocs_plugin.grid.model import (
+    UNEARTHED,
     Bus,
     Element,
     FaultLevel,
@@ -20,6 +21,7 @@ from eocs_plugin.grid.report import ImportReport
 from eocs_plugin.grid.source import GridFormat, Source
 
 __all__ = [
+    "UNEARTHED",
     "Bus",
     "Characteristic",
     "Element",

@@ -14,6 +14,9 @@ from eocs_plugin.grid.characteristic import Characteristic
 Connection = Literal["Y", "YN", "D", "Z", "ZN"]
 E = TypeVar("E", bound="Element")
 
+UNEARTHED = 1e6
+"""From here on, a feeder's X0/X or a machine's earthing in ohms says that there is no path."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Element:
@@ -148,7 +151,7 @@ class Machine(Unit):
     z2_pu: complex | None = None
     z0_pu: complex | None = None
     earthing_ohm: complex | None = None
-    """Between its star point and earth; `None` where it is not earthed."""
+    """Between its star point and earth: 0 if solid, and `UNEARTHED` if it is known to be open."""
     unit_transformer: str | None = None
     """The id of the transformer with which it forms a power station unit."""
     voltage_range_percent: float = 0.0
@@ -173,6 +176,7 @@ class FaultLevel:
     sk_mva: float
     r_to_x: float | None = None
     x0_to_x: float | None = None
+    """`UNEARTHED` for a grid that has no path to earth."""
     r0_to_x0: float | None = None
     z2_to_z: float = 1.0
     voltage_factor: float | None = None

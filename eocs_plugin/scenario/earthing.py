@@ -5,8 +5,9 @@ from collections import Counter
 from dataclasses import replace
 from typing import TypeVar
 
-from eocs_plugin.faults.zero_sequence import UNEARTHED, is_earthed
+from eocs_plugin.faults.zero_sequence import is_earthed
 from eocs_plugin.grid import (
+    UNEARTHED,
     Element,
     FaultLevel,
     Feeder,
