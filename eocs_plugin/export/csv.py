@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from eocs_plugin.export.result import Result
 
 SETTINGS_FILE = "settings.csv"
+CALCULATION_FILE = "calculation.csv"
 
 # Apostrophes count too, so that a reader can undo the guard by dropping exactly one.
 _FORMULA = re.compile(r"['\s]*[=+\-@]")
@@ -41,8 +42,14 @@ class Csv(Exporter):
         return self
 
     def files(self, result: Result) -> Mapping[str, bytes]:
+        files = {SETTINGS_FILE: self.file(result.settings)}
+        if len(result.rules) > 1:  # for stage I alone, settings.csv says it all
+            files[CALCULATION_FILE] = self.file(result.calculation)
+        return files
+
+    def file(self, table: pd.DataFrame) -> bytes:
         # Excel takes a file without the byte-order mark to be in the local code page.
-        return {SETTINGS_FILE: self.text(result.settings).encode("utf-8-sig", "backslashreplace")}
+        return self.text(table).encode("utf-8-sig", "backslashreplace")
 
     def text(self, table: pd.DataFrame, line_end: str = "\r\n") -> str:
         """A table with its index as the first column, and numbers to six decimals."""

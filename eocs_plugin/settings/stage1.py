@@ -8,6 +8,7 @@ from pydantic import Field
 from eocs_plugin.faults.kinds import ShortCircuit
 from eocs_plugin.search.problem import Extreme, Relay, largest_current
 from eocs_plugin.settings.book import step, taken
+from eocs_plugin.settings.bounded import is_unbounded, late_note
 from eocs_plugin.settings.rule import Basis, Columns, SettingRule
 from eocs_plugin.settings.sheet import Condition, Figure, Severity, Step
 
@@ -32,7 +33,7 @@ class Stage1(SettingRule):
             for finding in _findings(extreme):
                 basis.book.page(self.name, extreme.relay).flag(*finding)
         pickups_ka = [
-            None if extreme.infeed == "no_infeed" else self.reliability_factor * extreme.i_max_ka
+            self.reliability_factor * extreme.i_max_ka if _has_pickup(extreme) else None
             for extreme in basis.extremes
         ]
         return {"pickup_ka": pickups_ka}
@@ -41,10 +42,12 @@ class Stage1(SettingRule):
         intact = Condition(ShortCircuit(extreme.relay.remote_bus), "max", ())
         initial = Figure("current in the initial condition", extreme.i_initial_ka, "kA", intact)
         first = replace(taken("Initial current", "I", initial), column="i_initial_ka")
-        if extreme.infeed == "no_infeed":
+        if not _has_pickup(extreme):
             return [first]
         deciding = replace(intact, outages=extreme.outages)
         meaning = "largest current for a fault on the remote bus"
+        if extreme.i_found_ka is not None:
+            meaning = f"bound on the {meaning}; these outages give {extreme.i_found_ka:.4g} kA"
         most = Figure(meaning, extreme.i_max_ka, "kA", deciding, extreme.proof)
         factor = Figure("reliability factor", self.reliability_factor)
         pickup = step("Pickup", "K * Imax", factor.value * most.value, "kA", K=factor, Imax=most)
@@ -62,12 +65,18 @@ def stage1_pickups(basis: Basis, relays: Sequence[Relay]) -> dict[Relay, Step]:
     return {relay: each for relay, each in steps if each.column == "pickup_ka" and each.value}
 
 
+def _has_pickup(extreme: Extreme) -> bool:
+    return extreme.infeed != "no_infeed" and not is_unbounded(extreme)
+
+
 def _findings(extreme: Extreme) -> list[tuple[str, Severity, str]]:
     found = []
     if extreme.infeed != "ok":
         severity = Severity.NOTE if extreme.infeed == "no_infeed" else Severity.WARNING
         found.append((str(extreme.infeed), severity, INFEED_NOTES[extreme.infeed]))
-    if not extreme.settled:
+    if is_unbounded(extreme):
+        found.append(("unbounded", Severity.WARNING, late_note(extreme) or ""))
+    elif not extreme.settled:
         found.append(("bounded", Severity.NOTE, UNSETTLED_NOTE))
     elif extreme.proof == "bounded":
         text = "the search ran out of time, so i_max_ka is a safe upper bound"

@@ -1,5 +1,6 @@
 """The settings table: what the search found, and what the rules make of it."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from eocs_plugin.grid import Grid
 from eocs_plugin.search.inquiry import Inquiry
 from eocs_plugin.search.problem import Extreme
 from eocs_plugin.settings.book import Book
+from eocs_plugin.settings.bounded import is_unbounded, late_note
 from eocs_plugin.settings.rule import Basis, Columns, SettingRule
 from eocs_plugin.settings.sheet import verdict
 from eocs_plugin.settings.sheets import Sheets
@@ -67,6 +69,8 @@ def _verdicts(book: Book, extremes: Sequence[Extreme]) -> Columns:
 
 
 def _found(grid: Grid, extremes: Sequence[Extreme]) -> Columns:
+    late = any(e.i_found_ka is not None for e in extremes)
+    found_ka = [e.i_max_ka if e.i_found_ka is None else e.i_found_ka for e in extremes]
     return {
         "line": [e.relay.line for e in extremes],
         "name": [grid.element[e.relay.line].name for e in extremes],
@@ -74,7 +78,8 @@ def _found(grid: Grid, extremes: Sequence[Extreme]) -> Columns:
         "remote_bus": [e.relay.remote_bus for e in extremes],
         "status": [e.infeed for e in extremes],
         "i_initial_ka": [e.i_initial_ka for e in extremes],
-        "i_max_ka": [e.i_max_ka for e in extremes],
+        **({"i_found_ka": found_ka} if late else {}),
+        "i_max_ka": [math.nan if is_unbounded(e) else e.i_max_ka for e in extremes],
         "outages": ["|".join(e.outages) for e in extremes],
     }
 
@@ -91,7 +96,7 @@ def _remarks(grid: Grid, extremes: Sequence[Extreme]) -> Columns:
 
 def _note(extreme: Extreme) -> str:
     notes = [INFEED_NOTES.get(extreme.infeed), None if extreme.settled else UNSETTLED_NOTE]
-    return "; ".join(filter(None, notes))
+    return "; ".join(filter(None, [*notes, late_note(extreme)]))
 
 
 def _names(grid: Grid, ids: Iterable[str]) -> str:

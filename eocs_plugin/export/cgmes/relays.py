@@ -71,7 +71,7 @@ def _findings(row: _Row) -> Properties:
         "eocs:Relay.status": row["status"],
         "eocs:Relay.proof": row["proof"],
         "eocs:Relay.initialCurrent": amperes(row["i_initial_ka"]),
-        "eocs:Relay.maxCurrent": amperes(row["i_max_ka"]),
+        "eocs:Relay.maxCurrent": amperes(row["i_max_ka"]) if row["i_max_ka"] >= 0 else None,
         "eocs:Relay.outages": row["outages"] or None,
         "eocs:Relay.note": row["note"] or None,
     }
