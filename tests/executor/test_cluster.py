@@ -17,6 +17,7 @@ from distributed import Client, LocalCluster
 from eocs_plugin import InputError, Study
 from eocs_plugin.executor.cluster import Dask
 from eocs_plugin.executor.parcel import Parcel
+from eocs_plugin.search.exact.engine import Engine
 
 # Dask leaves the sockets of lost connections to the garbage collector.
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -31,6 +32,15 @@ async def main():
         await worker.finished()
 
 asyncio.run(main())
+"""
+
+SMALL_CLUSTER = """
+from distributed import LocalCluster
+
+local = dict(host="127.0.0.1", protocol="tcp", processes=False, dashboard_address="127.0.0.1:0")
+cluster = LocalCluster(n_workers=1, scheduler_kwargs={"dashboard": False}, **local)
+print(cluster.scheduler_address, flush=True)
+input()
 """
 
 
@@ -85,8 +95,6 @@ def test_one_thread_two_threads_and_dask_agree_to_the_bit(address):
 
 def test_a_search_outlives_a_worker_that_is_killed_midway(address):
     def doom(pid):
-        from eocs_plugin.search.exact.engine import Engine
-
         if os.getpid() == pid:
             Engine.answers = lambda *_: os.kill(pid, 9)
 
@@ -130,6 +138,13 @@ def test_conditions_and_labels_are_the_same_on_the_cluster(address):
     learning = {"labels": {"train": 60, "test": 20, "unseen": 0}}
     here, there = (study("case14", each, learning=learning).label() for each in (None, address))
     pd.testing.assert_frame_equal(here, there, check_exact=True)
+
+
+def test_the_setting_rules_ask_the_cluster(address, monkeypatch):
+    more = {"settings": {"stage2": True}, "search": {"k": 1}, "relays": "L1-2"}
+    here = study(**more).run().settings
+    monkeypatch.setattr(Engine, "__call__", lambda *_: pytest.fail("searched here"))
+    pd.testing.assert_frame_equal(study(address=address, **more).run().settings, here)
 
 
 def test_a_jobs_error_is_raised_as_it_is(address):
@@ -186,11 +201,12 @@ def test_a_scheduler_that_does_not_answer():
 
 
 def test_a_scheduler_that_is_lost_midway():
-    with scheduler() as cluster:
-        results = Dask(address=cluster.scheduler_address, timeout_s=1).map(time.sleep, [0, 60])
-        with worker(cluster.scheduler_address):
-            next(results)
-        cluster.sync(cluster.scheduler.close)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", SMALL_CLUSTER], text=True, **pipes) as cluster:
+        executor = Dask(address=cluster.stdout.readline().strip(), timeout_s=2)
+        results = executor.map(time.sleep, [0, 60])
+        next(results)
+        cluster.kill()
         with pytest.raises(InputError, match="was lost"):
             next(results)
 
