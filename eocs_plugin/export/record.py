@@ -5,6 +5,7 @@ import json
 import platform
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
@@ -32,11 +33,16 @@ def grid_hash(grid: Grid) -> str:
 
 def versions(plugins: Mapping[str, str]) -> dict[str, str]:
     """The versions of Python, of the libraries behind the numbers, and of the plugins."""
+    return _library_versions() | dict(plugins)
+
+
+@cache
+def _library_versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for library in _LIBRARIES:
         with suppress(PackageNotFoundError):
             found[library] = version(library)
-    return found | dict(plugins)
+    return found
 
 
 def record_file(record: Mapping[str, object], outputs: Mapping[str, bytes]) -> bytes:
