@@ -14,7 +14,7 @@ from eocs_plugin.learning.case import Case
 from eocs_plugin.learning.labels import Answer, Labels
 from eocs_plugin.learning.options import Labeller, Sampling
 from eocs_plugin.learning.sampling import draw
-from eocs_plugin.learning.task import Outages, Task
+from eocs_plugin.learning.task import Outages, Task, choice_of
 from eocs_plugin.search.problem import Extreme
 
 Job = Sequence[tuple[Outages, Sequence[int]]]
@@ -92,7 +92,7 @@ def _parts(labels: Labels, rows: Sequence[int]) -> Iterator[tuple[Job, list[int]
 def _resumed(task: Task, labeller: Labeller, sampling: Sampling, path: Path) -> Labels:
     header = {
         "task": task.identity,
-        "labeller": {"method": labeller.name} | labeller.model_dump(mode="json"),
+        "labeller": choice_of(labeller),
         "sampling": sampling.model_dump(mode="json"),
     }
     old = Labels.read(path) if path.exists() else None

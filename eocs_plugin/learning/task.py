@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
+from eocs_plugin.component import Component
 from eocs_plugin.faults.method import FaultMethod
 from eocs_plugin.grid import Element, Grid, ImportReport
 from eocs_plugin.search.problem import OutageBounds, Relay
@@ -53,7 +54,7 @@ class Task:
         return {
             "fingerprint": digest(elements),
             "elements": elements,
-            "solver": {"method": self.solver.name} | self.solver.model_dump(mode="json"),
+            "solver": choice_of(self.solver),
             "relays": [relay.id for relay in self.relays],
             "k": self.bounds.k,
             "allow_split": self.bounds.allow_split,
@@ -63,6 +64,11 @@ class Task:
     @cached_property
     def _position(self) -> Mapping[str, int]:
         return {id_: number for number, ids in enumerate(self.bounds.candidates) for id_ in ids}
+
+
+def choice_of(component: Component) -> dict[str, Any]:
+    """Without defaults, so that a release with a further option keeps stored labels valid."""
+    return {"method": component.name} | component.model_dump(mode="json", exclude_defaults=True)
 
 
 def element_digests(grid: Grid) -> dict[str, str]:
