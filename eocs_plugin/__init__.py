@@ -14,10 +14,13 @@ if TYPE_CHECKING:
     from eocs_plugin.export.result import Result
     from eocs_plugin.hookspecs import hookimpl
     from eocs_plugin.inspection import Inspection
+    from eocs_plugin.online.findings import Check
+    from eocs_plugin.online.watching import Watch
     from eocs_plugin.settings.sheet import Severity, Sheet
     from eocs_plugin.study import Study
 
 __all__ = [
+    "Check",
     "InputError",
     "Inspection",
     "Problem",
@@ -25,6 +28,7 @@ __all__ = [
     "Severity",
     "Sheet",
     "Study",
+    "Watch",
     "hookimpl",
     "installed_components",
     "scenario_schema",
@@ -33,6 +37,7 @@ __all__ = [
 
 # Each name is imported on first use, so that the command starts quickly.
 _MODULES = {
+    "Check": "online.findings",
     "InputError": "errors",
     "Inspection": "inspection",
     "Problem": "errors",
@@ -40,6 +45,7 @@ _MODULES = {
     "Severity": "settings.sheet",
     "Sheet": "settings.sheet",
     "Study": "study",
+    "Watch": "online.watching",
     "hookimpl": "hookspecs",
     "installed_components": "authoring",
     "scenario_schema": "authoring",

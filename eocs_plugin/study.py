@@ -29,6 +29,10 @@ from eocs_plugin.grid import Grid, ImportReport
 from eocs_plugin.grid.report import Note
 from eocs_plugin.inspection import Inspection, element_counts, note_table
 from eocs_plugin.learning_steps import Folder
+from eocs_plugin.online.findings import Check
+from eocs_plugin.online.in_force import Given
+from eocs_plugin.online.judging import Thresholds, check
+from eocs_plugin.online.watching import Watch
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario import Scenario, Setup, load, prepare
 from eocs_plugin.search.exact import Exact
@@ -37,6 +41,7 @@ from eocs_plugin.search.inquiry import Inquiry
 from eocs_plugin.search.journal import Journal, Subject, journal_in
 from eocs_plugin.search.problem import Extreme, GeneralSearch, Search
 from eocs_plugin.search.running import find_extremes
+from eocs_plugin.settings.bounded import warn_of_bounds
 from eocs_plugin.settings.names import RelayNames
 from eocs_plugin.settings.sheet import Sheet
 from eocs_plugin.settings.table import check_rules, set_relays
@@ -154,6 +159,33 @@ class Study:
                 csv = next(each for each in self._scenario.exports if isinstance(each, Csv))
                 write_files(Path(out), {SWEEP_FILE: csv.file(table.reset_index("relay"))})
         return table
+
+    def check(
+        self,
+        settings: Given,
+        *,
+        moved_percent: float = Thresholds.moved_percent,
+        tolerance_percent: float = Thresholds.tolerance_percent,
+        allow_long: bool = False,
+        progress: Progress = no_progress,
+    ) -> Check:
+        """Hold the settings in force, from a file, a table or a mapping, against the grid."""
+        thresholds = Thresholds(moved_percent, tolerance_percent)
+        self._announce(self._network()[0], allow_long)
+        return check(self._scenario, self._setup, settings, thresholds, progress)
+
+    def watch(
+        self,
+        settings: Given | None = None,
+        out: Folder = None,
+        *,
+        moved_percent: float = Thresholds.moved_percent,
+        tolerance_percent: float = Thresholds.tolerance_percent,
+    ) -> Watch:
+        """Check on every change. `out` takes the log, and the state from which it restarts."""
+        thresholds = Thresholds(moved_percent, tolerance_percent)
+        self._announce(self._network()[0], allow_long=True)
+        return Watch(self._scenario, self._setup, self._plugins, settings, out, thresholds)
 
     def _result(
         self, out: Folder, allow_long: bool | None, progress: Progress, journal: Journal
@@ -314,10 +346,8 @@ class Study:
         extremes = find_extremes(
             search, network, setup.relays, setup.bounds, progress, self._scenario.executor, saved
         )
-        if unsettled := [extreme.relay.id for extreme in extremes if not extreme.settled]:
-            text = "the renewables did not settle, so these relays are set on a safe upper bound"
-            report.warn(text, *unsettled)
-            self._warn(report)
+        warn_of_bounds(extremes, report)
+        self._warn(report)
         return extremes
 
     def _inquiry(self, report: ImportReport, progress: Progress, journal: Journal) -> Inquiry:

@@ -12,6 +12,7 @@ ROOT = Path(__file__).parents[1]
     ("page", "written"),
     [
         ("README.md", []),
+        ("docs/online.md", []),
         ("docs/scaling.md", ["sweep.csv"]),
         ("docs/api.md", ["cgmes_model.zip", "cgmes_relays.xml", "run.json", "settings.csv"]),
     ],

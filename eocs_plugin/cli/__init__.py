@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from eocs_plugin.cli import authoring, console, explain, faults, inspect, learning, run, transfer
+from eocs_plugin.cli import (
+    authoring,
+    check,
+    console,
+    explain,
+    faults,
+    inspect,
+    learning,
+    run,
+    transfer,
+    watch,
+)
 from eocs_plugin.errors import InputError
 
 EXIT_BAD_INPUT = 2
@@ -22,6 +33,8 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(explain.explain)
+app.command()(check.check)
+app.command()(watch.watch)
 app.command()(faults.faults)
 app.command()(inspect.inspect)
 app.command()(learning.label)

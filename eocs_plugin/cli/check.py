@@ -1,0 +1,94 @@
+"""``eocs check``."""
+
+from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from eocs_plugin import wording
+from eocs_plugin.cli import console
+from eocs_plugin.cli.arguments import StudyArgument
+
+if TYPE_CHECKING:
+    from eocs_plugin import Check
+
+EXIT_VIOLATION = 1
+
+KOption = Annotated[
+    int | None, typer.Option("--k", "-k", metavar="N", help="The most outages at once.")
+]
+MovedOption = Annotated[
+    float, typer.Option(metavar="PERCENT", help="Find the currents that have moved by this much.")
+]
+ToleranceOption = Annotated[
+    float, typer.Option(metavar="PERCENT", help="A pickup this close to today's keeps its margin.")
+]
+
+_NOTES = {
+    "insensitive": "not sensitive enough, with no sign that this is new",
+    "weak_infeed": "fed only by inverters",
+    "no_infeed": "no source behind, so the pickup is idle",
+    "line_out": "on a line that is out of service",
+    "not_studied": "not among the scenario's relays",
+}
+
+
+def check(
+    study: StudyArgument,
+    settings: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE",
+            help="The settings in force: settings.csv, cgmes_relays.xml, "
+            "or any CSV or xlsx table with relay and pickup_ka.",
+        ),
+    ],
+    k: KOption = None,
+    moved: MovedOption = 15.0,
+    tolerance: ToleranceOption = 1.0,
+    form: Annotated[
+        Literal["table", "csv"], typer.Option("--format", help="How to print the findings.")
+    ] = "table",
+    allow_long: Annotated[
+        bool, typer.Option("--allow-long", help="Start a search that would take over a day.")
+    ] = False,
+) -> None:
+    """Hold the settings in force against the grid. Exits with 1 if a relay can overreach."""
+    from eocs_plugin import Study
+    from eocs_plugin.export.csv import Csv
+
+    loaded = Study(study, k=k)
+    with console.progress_bar() as progress:
+        outcome = loaded.check(
+            settings,
+            moved_percent=moved,
+            tolerance_percent=tolerance,
+            allow_long=allow_long,
+            progress=progress,
+        )
+    if form == "csv":
+        console.emit(Csv().text(outcome.findings, line_end="\n"))
+    else:
+        _show(outcome, loaded.name)
+    if outcome.violations:
+        raise typer.Exit(EXIT_VIOLATION)
+
+
+def _show(outcome: Check, name: str) -> None:
+    findings = outcome.findings
+    notes, grave = findings[findings["level"] == "note"], findings[findings["level"] != "note"]
+    if len(grave):
+        table = grave.assign(outages=grave["outages"].str.replace("|", ", "))
+        columns = ["finding", "pickup_ka", "proposed_ka", "outages", "detail"]
+        console.show(table[columns].reset_index())
+        console.say("")
+    if len(grave) > console.MOST_ROWS:
+        console.say(f"This table is cut short; --format csv has all {len(findings):,} findings.")
+    for code, group in notes.groupby("finding", sort=False):
+        console.say(f"{wording.some(list(group.index))}: {_NOTES[str(code)]}")
+    levels = Counter(findings["level"])
+    counts = ", ".join(wording.count(levels[each], each) for each in ("violation", "warning"))
+    console.say(f"{name}: {wording.count(outcome.checked, 'relay')} checked, {counts}")

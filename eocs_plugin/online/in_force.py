@@ -1,0 +1,171 @@
+"""The settings in force, from a table, our CIM file or Python."""
+
+import math
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+import pandas as pd
+from defusedxml import DefusedXmlException, ElementTree
+
+from eocs_plugin import tables
+from eocs_plugin.errors import InputError, Problem
+from eocs_plugin.export.cgmes.relays import PROFILE
+from eocs_plugin.files import decode, read_bytes
+
+Given = str | PathLike[str] | pd.DataFrame | Mapping[str, float]
+"""A file, a settings table, or each relay's pickup in kA."""
+
+MAX_BYTES = 2**28
+
+_SENSITIVITY = "stage1_sensitivity"
+_COLUMNS = ("relay", "pickup_ka", "pickup_a", "i_max_ka", "i_max_a", _SENSITIVITY)
+_NO_VALUE = {"-", "\u2013", "\u2014", "n/a", "none", "off"}
+_RESOURCE = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}resource"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One relay's stage I, and what is known of the time when it was set."""
+
+    relay: str
+    """As it was written: an id or a name."""
+    pickup_ka: float | None
+    i_max_ka: float | None = None
+    sensitivity: float | None = None
+    terminal: str | None = None
+    """Its CGMES terminal, which stays the same where a bus's id changes with the switching."""
+    line: int | None = field(default=None, compare=False)
+
+
+def read_settings(given: Given) -> tuple[Setting, ...]:
+    """Every entry in its order, or an `InputError` with all that is wrong."""
+    if isinstance(given, Mapping):
+        given = pd.DataFrame({"relay": list(given), "pickup_ka": list(given.values())})
+    if isinstance(given, pd.DataFrame):
+        return _from_table(_as_table(given))
+    path = Path(given)
+    content = read_bytes(path, MAX_BYTES)
+    if re.match(r"\s*<(\?xml|!|rdf:)", decode(content[:1000])):
+        return _from_cim(path, decode(content))
+    required = [["relay"], ["pickup_ka", "pickup_a"]]
+    return _from_table(tables.read_table(path, {key: [key] for key in _COLUMNS}, required))
+
+
+def _as_table(frame: pd.DataFrame) -> tables.Table:
+    if "relay" not in frame:
+        frame = frame.assign(relay=frame.index)
+    if "pickup_ka" not in frame and "pickup_a" not in frame:
+        raise InputError("the settings have no column pickup_ka or pickup_a")
+    keys = [key for key in _COLUMNS if key in frame]
+    rows = [
+        tables.Row(number, {str(key): _cell(v) for key, v in cells.items() if not pd.isna(v)})
+        for number, cells in enumerate(frame[keys].to_dict("records"), 1)
+    ]
+    return tables.Table(Path("settings"), {key: key for key in keys}, rows)
+
+
+def _cell(value: Any) -> str | float:
+    return value if isinstance(value, float) else str(value)
+
+
+def _from_table(table: tables.Table) -> tuple[Setting, ...]:
+    settings = []
+    problems: list[Problem] = []
+    for row in table.rows:
+        try:
+            if not row.text("relay"):
+                raise InputError(table.problem(row, "relay", "the row names no relay"))
+            pickup_ka, i_max_ka = (_current_ka(table, row, key) for key in ("pickup", "i_max"))
+            sensitivity = _number(table, row, _SENSITIVITY)
+        except InputError as error:
+            problems += error.problems
+        else:
+            settings.append(
+                Setting(row.text("relay"), pickup_ka, i_max_ka, sensitivity, None, row.line)
+            )
+    if problems:
+        raise InputError(*problems)
+    return tuple(settings)
+
+
+def _current_ka(table: tables.Table, row: tables.Row, stem: str) -> float | None:
+    in_ka, in_a = _number(table, row, f"{stem}_ka", "kA"), _number(table, row, f"{stem}_a", "A")
+    if in_a is None:
+        return in_ka
+    if in_ka is not None and abs(in_ka - in_a / 1000) > 0.001:
+        cause = f"{in_a:g} A is not the {in_ka:g} kA of the same row; keep one of the two"
+        raise InputError(table.problem(row, f"{stem}_a", cause))
+    return in_a / 1000 if in_ka is None else in_ka
+
+
+def _number(table: tables.Table, row: tables.Row, key: str, unit: str = "") -> float | None:
+    text = row.text(key)
+    if text.casefold() in _NO_VALUE:
+        return None
+    bare = re.sub(rf"(?i)(?<=\d) ?{unit}$", "", text)  # a cell may repeat its column's unit
+    if unit != "A" and re.fullmatch(r"\d+[.,]\d{3}", bare):
+        bare += "0"  # only amperes run into thousands
+    value = table.number(row, key, None if bare == text else bare)
+    if value is not None and not 0 <= value < math.inf:
+        raise InputError(table.problem(row, key, f"{text} is not a number of 0 or more"))
+    return value
+
+
+def _from_cim(path: Path, text: str) -> tuple[Setting, ...]:
+    root = _parsed(path, text)
+    profiles = [each.text or "" for each in root.iterfind("{*}FullModel/{*}Model.profile")]
+    if PROFILE not in profiles:
+        newer = any(each.startswith(PROFILE.rpartition(":")[0]) for each in profiles)
+        cause = "install a newer eocs" if newer else "give the export's cgmes_relays.xml"
+        raise InputError(Problem(f"this XML lacks the profile {PROFILE}; {cause}", path))
+    settings = []
+    problems: list[Problem] = []
+    for relay in root.iterfind("{*}CurrentRelay"):
+        try:
+            if relay.findtext("{*}Relay.function", "phase").strip() == "phase":
+                settings.append(_cim_setting(relay))
+        except InputError as error:
+            problems += error.in_file(path).problems
+    if problems:
+        raise InputError(*problems)
+    return tuple(settings)
+
+
+def _parsed(path: Path, text: str) -> Element:
+    try:
+        return ElementTree.fromstring(text.lstrip(), forbid_dtd=True)
+    except DefusedXmlException:
+        cause = "XML with a DOCTYPE or entities is refused; no settings file needs them"
+        raise InputError(Problem(cause, path)) from None
+    except ParseError as error:
+        raise InputError(Problem(f"this is not well-formed XML: {error}", path)) from None
+
+
+def _cim_setting(relay: Element) -> Setting:
+    written = relay.findtext("{*}Relay.id", "").strip()
+    id_ = re.sub(r"_x([0-9A-F]{4})_", lambda code: chr(int(code[1], 16)), written)
+    if not id_:
+        name = relay.findtext("{*}IdentifiedObject.name")
+        raise InputError(Problem("a CurrentRelay has no eocs:Relay.id", place=name))
+    terminal = relay.find("{*}Relay.Terminal")
+    return Setting(
+        id_,
+        _cim_ka(relay, id_, "CurrentRelay.currentLimit1"),
+        _cim_ka(relay, id_, "Relay.maxCurrent"),
+        terminal=None if terminal is None else terminal.get(_RESOURCE),
+    )
+
+
+def _cim_ka(relay: Element, id_: str, name: str) -> float | None:
+    if (text := relay.findtext("{*}" + name)) is None:
+        return None
+    with suppress(ValueError):
+        if 0 <= float(text) < math.inf:
+            return round(float(text) / 1000, 9)
+    raise InputError(Problem(f"{name} is '{text}', not a current in amperes", place=id_))

@@ -1,0 +1,165 @@
+"""What a watch knows at one moment, and the steps from one moment to the next."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import pandas as pd
+
+from eocs_plugin.errors import InputError, Problem
+from eocs_plugin.grid import Line
+from eocs_plugin.online.events import Base, Changes, Event
+from eocs_plugin.online.findings import Verdict
+from eocs_plugin.online.in_force import Given, Setting, read_settings
+from eocs_plugin.online.judging import Thresholds, judge, refuse_amperes, refuse_strangers
+from eocs_plugin.online.matching import Matched, match, terminals
+from eocs_plugin.online.present import Present
+from eocs_plugin.search.problem import Relay
+from eocs_plugin.settings.names import RelayNames
+
+
+@dataclass(frozen=True)
+class Memory:
+    """All that a restart needs, but for the snapshot."""
+
+    changes: Changes = field(default_factory=Changes)
+    filed: tuple[Setting, ...] = ()
+    """The user's settings, as they were last read."""
+    own: dict[str, Setting] = field(default_factory=dict)
+    """What was accepted or learnt since, by terminal or else by relay id. It wins over those."""
+
+
+@dataclass(frozen=True)
+class State:
+    """Never changed, so that a step that fails leaves nothing half done."""
+
+    base: Base
+    memory: Memory
+    present: Present
+    filed: Matched
+    thresholds: Thresholds
+    verdicts: tuple[Verdict, ...] = ()
+
+    @classmethod
+    def of(cls, base: Base, memory: Memory, thresholds: Thresholds) -> Self:
+        present = Present(base.scenario, base.changed(memory.changes))
+        return cls(base, memory, present, match(memory.filed, base.setup.grid), thresholds)
+
+    @property
+    def in_force(self) -> dict[Relay, Setting]:
+        own = self.memory.own
+        known = {relay: own[key] for relay, key in self._keys().items() if key in own}
+        return {**self.filed.settings, **known}
+
+    @property
+    def proposals(self) -> dict[str, float]:
+        return {v.relay: v.proposed_ka for v in self.verdicts if v.proposed_ka is not None}
+
+    def findings(self, brief: bool = False) -> list[Verdict]:
+        matched = replace(self.filed, settings=self.in_force)
+        return judge(matched, self.present, self.thresholds, brief)
+
+    def proposed_table(self) -> pd.DataFrame:
+        """The settings as they would be with every proposal accepted: a file to check against."""
+        in_force, rows = {relay.id for relay in self.in_force}, {}
+        for each in self.verdicts:
+            proposed = each.proposed_ka is not None
+            if proposed or each.relay in in_force:
+                rows[each.relay] = (
+                    each.proposed_ka if proposed else each.pickup_ka,
+                    each.i_max_ka if proposed else each.earlier_ka,
+                    each.pickup_ka,
+                    "|".join(finding.code for finding in each.concerns),
+                )
+        currents = ["pickup_ka", "i_max_ka", "in_force_ka"]
+        table = pd.DataFrame(rows.values(), pd.Index(rows, name="relay"), [*currents, "findings"])
+        return table.astype(dict.fromkeys(currents, float))
+
+    def judged(self) -> Self:
+        """With verdicts. A pickup that is new is marked as having sensitivity to lose, or none."""
+        in_force, required = self.in_force, self.present.least_sensitivity
+        verdicts, learnt = self.findings(brief=True), {}
+        by_id = {verdict.relay: verdict for verdict in verdicts}
+        for relay, setting in in_force.items():
+            verdict = by_id[relay.id]
+            if verdict.sensitivity is not None and setting.sensitivity is None:
+                low = any(finding.code == "insensitive" for finding in verdict.findings)
+                sensitivity = verdict.sensitivity if low else max(verdict.sensitivity, required)
+                learnt[relay] = replace(setting, sensitivity=sensitivity)
+        return replace(self._with_own(learnt), verdicts=tuple(verdicts))
+
+    def on_snapshot(self, base: Base) -> Self:
+        """A snapshot tells the whole state, so the events before it lapse."""
+        state = self.of(base, replace(self.memory, changes=Changes()), self.thresholds)
+        if self.in_force and not state.in_force:
+            raise InputError("it has none of the relays in force, so it is another grid")
+        return state
+
+    def on_settings(self, given: Given) -> Self:
+        """Entries that are as they were do not undo what has been accepted since."""
+        entries, setup = read_settings(given), self.base.setup
+        if entries == self.memory.filed:
+            return self
+        filed = match(entries, setup.grid)
+        refuse_strangers(filed, setup, given)
+        refuse_amperes(filed, self.present, given)
+        before, keys = self.filed.settings, self._keys()
+        same = (relay for relay in keys if filed.settings.get(relay) == before.get(relay))
+        kept = {keys[relay] for relay in same} if self.memory.filed else set()
+        own = {key: setting for key, setting in self.memory.own.items() if key in kept}
+        return replace(self, memory=replace(self.memory, filed=entries, own=own), filed=filed)
+
+    def on_event(self, event: Event) -> Self:
+        """Acceptances come first, as they answer what was proposed before this event."""
+        changes = self.base.after(self.memory.changes, event)
+        state = self._with_pickups(self._accepted_ka(event))
+        if changes == self.memory.changes:
+            return state
+        present = Present(self.base.scenario, self.base.changed(changes))
+        return replace(state, memory=replace(state.memory, changes=changes), present=present)
+
+    def freshly_set(self) -> Self:
+        """With the pickups of a run on this grid in force."""
+        today_ka = {relay: round(ka, 6) for relay, ka in self.present.pickups_ka.items()}
+        return self._with_pickups(dict.fromkeys(self.present.setup.relays) | today_ka)
+
+    def _accepted_ka(self, event: Event) -> dict[Relay, float]:
+        if not (event.accept or event.pickup_ka):
+            return {}
+        wishes: list[tuple[str, float | None]] = [(name, None) for name in event.accept]
+        if [name.lower() for name in event.accept] == ["all"]:
+            wishes = [(relay, None) for relay in self.proposals]
+        names, proposals = RelayNames(self.base.setup.grid), self.proposals
+        accepted: dict[Relay, float] = {}
+        problems = []
+        for name, given_ka in [*wishes, *event.pickup_ka.items()]:
+            try:
+                relays = [r for r in names.find(name) if given_ka or r.id in proposals]
+                if not relays:
+                    raise InputError(f"nothing is proposed for {name}")
+                accepted |= {relay: given_ka or proposals[relay.id] for relay in relays}
+            except InputError as error:
+                problems.append(Problem(str(error), place="pickup_ka" if given_ka else "accept"))
+        if problems:
+            raise InputError(*problems)
+        return accepted
+
+    def _with_pickups(self, pickups_ka: Mapping[Relay, float | None]) -> Self:
+        """Today's currents are those that later ones are compared with."""
+        i_max_ka = {each.relay: round(each.i_max_ka, 6) for each in self.present.extremes}
+        return self._with_own(
+            {r: Setting(r.id, ka, i_max_ka.get(r)) for r, ka in pickups_ka.items()}
+        )
+
+    def _with_own(self, settings: Mapping[Relay, Setting]) -> Self:
+        keys = self._keys() if settings else {}
+        own = self.memory.own | {keys[relay]: setting for relay, setting in settings.items()}
+        return replace(self, memory=replace(self.memory, own=own))
+
+    def _keys(self) -> dict[Relay, str]:
+        grid = self.base.setup.grid
+        ends = (
+            (line.id, ends) for line in grid.every(Line) for ends in (line.buses, line.buses[::-1])
+        )
+        relays = (Relay(line, *buses) for line, buses in ends)
+        return {relay: relay.id for relay in relays} | terminals(grid)
