@@ -1,0 +1,67 @@
+"""The grid as the page's diagram needs it. Buses and elements go by their numbers in its lists."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from eocs_plugin.export.html.layout import positions
+from eocs_plugin.grid import Element, Grid, Transformer
+
+_LONGEST_ID = 16
+_CIRCUIT_GAP = 0.14
+
+
+def label(element: Element) -> str:
+    """Its id, which the sheets use too, unless that is too long to read, as an mRID is."""
+    return element.name if element.name and len(element.id) > _LONGEST_ID else element.id
+
+
+def diagram(grid: Grid) -> dict[str, Any]:
+    """Each bus with its point, and each element with the points that it runs through."""
+    points, placed = positions(grid)
+    at = dict(zip(grid.bus, points.tolist(), strict=True))
+    paths, working = dict(_paths(grid, at)), {element.id for element in grid.working(Element)}
+    buses = [{**_named(bus), "kv": bus.vn_kv, "at": _xy(at[bus.id])} for bus in grid.buses]
+    number = {id_: i for i, id_ in enumerate(grid.bus)}
+    elements = [
+        {
+            **_named(element),
+            "kind": "transformer" if isinstance(element, Transformer) else element.kind,
+            "buses": [number[bus] for bus in element.buses],
+            "on": element.id in working,
+            "path": [_xy(point) for point in paths[element.id]],
+        }
+        for element in grid.elements
+    ]
+    return {"buses": buses, "elements": elements, "placed": placed}
+
+
+def _paths(grid: Grid, at: dict[str, complex]) -> Iterator[tuple[str, list[complex]]]:
+    """Parallel circuits are spread apart, and three windings meet in the middle."""
+    corridors = defaultdict(list)
+    for element in grid.elements:
+        ends = [at[bus] for bus in element.buses]
+        if len(ends) == 2:
+            corridors[frozenset(element.buses)].append(element)
+        elif len(ends) == 3:
+            middle = sum(ends) / 3
+            yield element.id, [ends[0], middle, ends[1], middle, ends[2]]
+        else:
+            yield element.id, ends
+    for circuits in corridors.values():
+        start, end = (at[bus] for bus in circuits[0].buses)
+        across = 1j * (end - start) / max(abs(end - start), 1) * _CIRCUIT_GAP
+        for number, circuit in enumerate(circuits):
+            start, end = (at[bus] for bus in circuit.buses)
+            aside, lead = across * (number - (len(circuits) - 1) / 2), 0.2 * (end - start)
+            bends = [start + lead + aside, end - lead + aside] if aside else []
+            yield circuit.id, [start, *bends, end]
+
+
+def _named(element: Element) -> dict[str, str]:
+    name = "" if element.name == element.id else element.name
+    return {"id": element.id, "name": name, "label": label(element)}
+
+
+def _xy(point: complex) -> tuple[float, float]:
+    return round(point.real, 3), round(point.imag, 3)
