@@ -37,4 +37,4 @@ search:
 settings:
   reliability_factor: 1.2
 
-export: [csv]
+export: [csv, html]

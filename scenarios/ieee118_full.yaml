@@ -32,4 +32,4 @@ settings:
   distance: true
   ct: {ratio: 1200/1, vt_secondary_v: 100}
 
-export: [csv]
+export: [csv, html]

@@ -48,4 +48,4 @@ learning:
 settings:
   reliability_factor: 1.2
 
-export: [csv]
+export: [csv, html]

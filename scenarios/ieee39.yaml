@@ -40,4 +40,4 @@ search:
 settings:
   reliability_factor: 1.2 # the pickup over the largest current for a fault on the remote bus
 
-export: [csv, cgmes]
+export: [csv, cgmes, html]

@@ -14,7 +14,10 @@ ROOT = Path(__file__).parents[1]
         ("README.md", []),
         ("docs/online.md", []),
         ("docs/scaling.md", ["sweep.csv"]),
-        ("docs/api.md", ["cgmes_model.zip", "cgmes_relays.xml", "run.json", "settings.csv"]),
+        (
+            "docs/api.md",
+            ["cgmes_model.zip", "cgmes_relays.xml", "report.html", "run.json", "settings.csv"],
+        ),
     ],
 )
 def test_python_examples_run(page, written, tmp_path, monkeypatch):
