@@ -55,7 +55,7 @@ def test_an_unusable_grid(eocs, folder, command, study, content, cause):
         ("run double.m --export cvs", ["cvs", "did you mean 'csv'"]),
         ("run ieee93", ["ieee93", "did you mean 'ieee39'"]),
         ("faults double.m --bus 33", ["no bus '33'"]),
-        ("faults double.m --type 1ph", ["no zero-sequence data for 3 lines"]),
+        ("faults double.m --type 1ph", ["no zero-sequence data", "for 3 lines"]),
         ("faults double.m --method superpositon", ["did you mean 'superposition'"]),
         ("init absent.m", ["absent.m"]),
     ],
