@@ -8,9 +8,8 @@ import pytest
 
 from eocs_plugin.faults.superposition import Superposition
 from eocs_plugin.grid import ImportReport
-from eocs_plugin.search.exact import Exact, bounds, conditions, enclosure, root
+from eocs_plugin.search.exact import Exact, bounds, conditions, enclosure, passivity, root
 from eocs_plugin.search.exact.batch import make_batch
-from eocs_plugin.search.exact.passivity import Passivity
 from eocs_plugin.search.exact.solving import solve
 from eocs_plugin.search.exact.workspace import HURRY, STOP
 from eocs_plugin.search.problem import largest_current
@@ -98,7 +97,9 @@ def test_a_late_search_gives_a_safe_and_close_bound(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_stopped_search_gives_a_safe_bound(seed):
+def test_a_stopped_search_gives_a_safe_bound(seed, monkeypatch):
+    if seed % 3 == 0:
+        monkeypatch.setattr(passivity, "_MOST_PATHS", 1)
     grid = hostile(seed, awkward=seed % 2)
     network, outages = Superposition().network(grid, ImportReport()), line_outages(grid, 3)
     questions, engine = [*map(largest_current, relays_of(grid))], Exact().answerer(network, outages)
@@ -114,7 +115,7 @@ def test_the_bound_for_any_outages_is_met_on_a_chain_and_void_near_resonance():
     def bound(z_ohm):
         grid = grid_of("AB", machine("A"), line("AB", z_ohm))
         network = Superposition().network(grid, ImportReport())
-        return Passivity(network, line_outages(grid, 3)).most_ka(relays_of(grid)[0])
+        return passivity.Passivity(network, line_outages(grid, 3)).most_ka(relays_of(grid)[0])
 
     assert bound(10j) == pytest.approx(110 / math.sqrt(3) / 34.2)
     assert bound(-10j) == np.inf
@@ -125,4 +126,4 @@ def test_a_time_limit_ends_a_search_that_would_not_end():
     network, relay = Superposition().network(grid, ImportReport()), relays_of(grid)[0]
     (found,) = Exact(time_limit_s=0.05).run(network, [relay], line_outages(grid, 12))
     assert found.proof == "bounded"
-    assert found.i_initial_ka <= found.i_found_ka < found.i_max_ka
+    assert found.i_initial_ka <= found.i_found_ka < found.i_max_ka < math.inf

@@ -63,7 +63,7 @@ class Passivity:
         waiting = list(tried)
         for out in waiting:
             if len(tried) > _MOST_PATHS:
-                return math.inf
+                return self._longest_path()
             length, path = self._shortest_path(start, out)
             most = max(most, length)
             for leg in path if tried[out] < self._k else ():
@@ -71,6 +71,13 @@ class Passivity:
                     tried[more] = tried[out] + 1
                     waiting.append(more)
         return math.sqrt(most)
+
+    def _longest_path(self) -> float:
+        """What no path can exceed: all branches in a row, behind all ratios at once."""
+        network = self._network
+        ratios = abs(network.taps[network.closed & (network.taps[:, 1] != 0), 1])
+        lengths = (abs(network.z_pu) ** 2 / self._weight)[network.closed & network.sustains]
+        return math.sqrt(lengths.sum()) * math.exp(min(abs(np.log(ratios)).sum(), 700))
 
     def _shortest_path(self, start: int, out: frozenset[int]) -> tuple[float, tuple[int, ...]]:
         network, graph = self._network, self._network.supply
