@@ -62,6 +62,8 @@ class Table:
             return None if isinstance(cell, str) else cell
         digits = re.sub(rf"(?<=\d){_GROUPS}(?=\d{{3}}\b)", "", cell.replace("\u2212", "-"))
         mark = _decimal_mark(digits) or self._mark
+        if mark is None and self.separator == "," and "," not in digits:
+            mark = "."
         if mark is None and _is_ambiguous(digits):
             whole = re.sub("[.,]", "", digits)
             cause = f"'{cell}' may be a fraction or thousands; write {digits}0 or {whole}"
@@ -79,8 +81,6 @@ class Table:
         """The decimal mark, if the cells that leave no doubt agree on one."""
         cells = (cell for row in self.rows for cell in row.cells.values() if isinstance(cell, str))
         marks = set(filter(None, map(_decimal_mark, cells)))
-        if not marks and self.separator == ",":
-            return "."
         return marks.pop() if len(marks) == 1 else None
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -164,6 +165,9 @@ def _read(path: Path, names: RelayNames) -> dict[Relay, Ratio]:
 
 
 def _ratio_in(table: Table, row: Row) -> Ratio:
-    if "primary" in table.headings and row.text("primary"):
-        return parse_ratio(f"{row.text('primary')}/{row.text('secondary')}")
-    return parse_ratio(row.text("ratio"))
+    if not row.text("primary"):
+        return parse_ratio(row.text("ratio"))
+    secondary = row.text("secondary")
+    with suppress(InputError):  # it may still be 5 A
+        secondary = f"{table.number(row, 'secondary') or 0:g}"
+    return parse_ratio(f"{row.text('primary')}/{secondary}")

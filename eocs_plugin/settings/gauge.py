@@ -92,10 +92,12 @@ class Gauge:
 
     def branching(self, pairs: Iterable[Pair]) -> dict[Pair, Figure]:
         """The smallest branch coefficient, for any fault on the other's line."""
+        # The ratio is monotonic along the line. Once the far end is open it is constant, but
+        # for converters, whose current does not fall with the distance as a machine's does.
+        opened = (0, 1) if len(self.inquiry.network().sites.node) else (0,)
         wishes = {}
         for relay, other in pairs:
-            # The ratio is monotonic along the line, and constant once the far end is open.
-            faults = [along(other, 0), along(other, 1), along(other, 0, True)]
+            faults = [along(other, 0), along(other, 1), *(along(other, x, True) for x in opened)]
             if self.neighbours.turns_back(relay, other):
                 del faults[1]  # it lies behind the relay
             meaning = f"smallest branch coefficient, current in {other.id} / in {relay.id}"

@@ -1,5 +1,6 @@
 """Finds the relays that a user's text names."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -35,6 +36,8 @@ class RelayNames:
     def find(self, text: str) -> tuple[Relay, ...]:
         """Raises an `InputError` that names no file."""
         matches = self._exact.get(text.strip()) or self._named.get(_folded(text), [])
+        if not matches and re.search(r"\d[.,]00?$", text):  # a bus number that became a float
+            matches = self._named.get(_folded(re.sub(r"[.,]00?$", "", text)), [])
         if len(set(matches)) == 1:
             return matches[0]
         if matches:

@@ -82,9 +82,9 @@ class Neighbours:
 
 def _crossings(grid: Grid) -> Iterator[Crossing]:
     for link in grid.working(Impedance):
-        for ends in link.buses, link.buses[::-1]:
-            ratio = nominal_kv(grid, ends[0]) / nominal_kv(grid, link.from_bus)
-            yield Crossing(link.id, *ends, link.z_ohm * ratio**2)
+        for bus, far_bus in link.buses, link.buses[::-1]:
+            ratio = nominal_kv(grid, bus) / nominal_kv(grid, link.from_bus)
+            yield Crossing(link.id, bus, far_bus, link.z_ohm * ratio**2)
     for transformer in grid.working(Transformer):
         kv = dict(zip(transformer.windings, rated_kv(grid, transformer), strict=True))
         for number, z_ohm in enumerate(transformer.z_ohm):

@@ -45,10 +45,8 @@ class Basis:
     def written(self, columns: Iterable[str]) -> dict[str, Sequence[float | str | None]]:
         """These columns, from the steps in the book that name them."""
         relays = self.relays
-        return {
-            column: [(step := self.book.value(relay, column)) and step.value for relay in relays]
-            for column in columns
-        }
+        steps = {name: [self.book.value(relay, name) for relay in relays] for name in columns}
+        return {name: [s.value if s else None for s in each] for name, each in steps.items()}
 
 
 class SettingRule(Component):

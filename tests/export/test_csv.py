@@ -14,7 +14,7 @@ def written(name, **options):
         {"name": [name], "i_ka": [-1.5], "pickup_ka": [float("nan")]},
         index=pd.Index(["L1.1@2"], name="relay"),
     )
-    return Csv(**options).files(SimpleNamespace(settings=table))["settings.csv"]
+    return Csv(**options).files(SimpleNamespace(settings=table, rules=()))["settings.csv"]
 
 
 def test_the_bytes_that_excel_needs():

@@ -10,7 +10,8 @@ from eocs_plugin.scenario.document import read_document
 from tests.scenario.support import PLUGINS, saved
 from tests.scenario.test_loading import FULL
 
-REFERENCE = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+REFERENCE = "".join((DOCS / page).read_text("utf-8") for page in ("scenarios.md", "settings.md"))
 VALIDATOR = Draft202012Validator(json_schema(PLUGINS))
 
 

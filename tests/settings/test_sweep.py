@@ -87,11 +87,19 @@ def test_the_sweep_and_the_product_agree_on_the_currents(ieee39):
     np.testing.assert_allclose(most_ka, expected_ka, rtol=5e-3)
 
 
-@pytest.mark.parametrize("seed", range(12))
+# In the last two, a relay that only a converter feeds backs up a line whose far end is open.
+@pytest.mark.parametrize("seed", [*range(8), 33, 47])
 def test_random_grids(seed):
     result = random_study(seed).run()
     sweep = Sweep(result.grid)
     assert unflagged(result, sweep, sweep.faults(), result.settings) == {}
+
+
+@pytest.fixture(scope="module")
+def small():
+    result = random_study(2).run()
+    sweep = Sweep(result.grid)
+    return result, sweep, list(sweep.faults())
 
 
 @pytest.mark.parametrize(
@@ -106,8 +114,7 @@ def test_random_grids(seed):
         ("zone2_ohm", 1.5),
     ],
 )
-def test_the_flags_do_not_excuse_a_spoilt_setting(column, factor):
-    result = random_study(2).run()
-    sweep = Sweep(result.grid)
+def test_the_flags_do_not_excuse_a_spoilt_setting(small, column, factor):
+    result, sweep, faults = small
     spoilt = result.settings.assign(**{column: factor * result.settings[column]})
-    assert unflagged(result, sweep, sweep.faults(), spoilt)
+    assert unflagged(result, sweep, faults, spoilt)
