@@ -103,7 +103,7 @@ def _drawn(links: sparse.csr_array) -> Points:
     share = np.bincount(distances.argmin(axis=0))[row]
     terms: Terms = bus, pivots[row], distances[row, bus], share / distances[row, bus] ** 2
     if len(pivots) < count:
-        terms = tuple(map(np.concatenate, zip(terms, _near_terms(links), strict=True)))
+        terms = _joined([terms, _near_terms(links)])
     points = _spread(_relaxed(_scaled(pivots, distances) + _jitter(count), terms))
     points -= points.mean()
     return np.asarray(points * np.exp(-0.5j * np.angle((points**2).sum())))
@@ -131,14 +131,18 @@ def _scaled(pivots: Numbers, distances: Reals) -> Points:
 
 def _near_terms(links: sparse.csr_array) -> Terms:
     """Between linked buses, and all that are close. In blocks, since scipy's rows are dense."""
-    parts = []
+    parts: list[Terms] = []
     for block in np.array_split(np.arange(links.shape[0]), links.shape[0] // 256 + 1):
         distances = dijkstra(links, indices=block, limit=_NEAR)
         distances[links[block].nonzero()] = links[block].data
         row, other = np.nonzero(np.isfinite(distances) & (distances > 0))
-        parts.append((block[row], other, distances[row, other]))
-    bus, other, distance = map(np.concatenate, zip(*parts, strict=True))
-    return bus, other, distance, distance**-2.0
+        parts.append((block[row], other, distances[row, other], distances[row, other] ** -2))
+    return _joined(parts)
+
+
+def _joined(parts: list[Terms]) -> Terms:
+    bus, other, distance, weight = map(np.concatenate, zip(*parts, strict=True))
+    return bus, other, distance, weight
 
 
 def _relaxed(points: Points, terms: Terms) -> Points:
@@ -174,12 +178,12 @@ def _jitter(count: int) -> Points:
 
 
 def _shelved(shapes: list[Points]) -> Iterator[Points]:
-    """The islands in rows, from the top left."""
+    """The islands in columns, from the top left."""
     sizes = [(np.ptp(shape.real) + _GAP, np.ptp(shape.imag) + _GAP) for shape in shapes]
-    row_width = max(sizes[0][0], math.sqrt(2 * sum(width * height for width, height in sizes)))
-    left = top = bottom = 0.0
+    depth = max(sizes[0][1], math.sqrt(sum(width * height for width, height in sizes) / 2))
+    left = right = filled = 0.0
     for shape, (width, height) in zip(shapes, sizes, strict=True):
-        if left + width > row_width:
-            left, top = 0.0, bottom
-        yield shape + complex(left - shape.real.min(), top - shape.imag.max())
-        left, bottom = left + width, min(bottom, top - height)
+        if filled + height > depth:
+            left, filled = right, 0.0
+        yield shape + complex(left - shape.real.min(), -filled - shape.imag.max())
+        right, filled = max(right, left + width), filled + height

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from eocs_plugin.export.html.diagram import label
 from eocs_plugin.faults.kinds import ShortCircuit
-from eocs_plugin.settings.sheet import Condition, Finding, Sheet, Step, quantity
+from eocs_plugin.grid import Grid
+from eocs_plugin.settings.sheet import Condition, Figure, Finding, Sheet, Step, quantity
 
 if TYPE_CHECKING:
     from eocs_plugin.export.result import Result
@@ -23,24 +27,48 @@ _UNITS = {"ka": "kA", "a": "A", "kv": "kV", "s": "s", "ohm": "Ω", "pu": "pu", "
 _UNITS |= {"deg": "°", "km": "km"}
 
 
-class Pool:
-    """Numbers values, so that the page holds each once however many sheets repeat it."""
+class _Pool:
+    """Numbers the parts of sheets, so that the page holds each once however often it recurs.
 
-    def __init__(self) -> None:
-        self._numbers: dict[object, int] = {}
+    sheet.js reads the tuples in the same order.
+    """
 
-    def __call__(self, value: object) -> int:
-        return self._numbers.setdefault(value, len(self._numbers))
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self.numbers: dict[object, int] = {}
 
-    @property
-    def values(self) -> list[object]:
-        return list(self._numbers)
+    def add(self, value: object) -> int:
+        return self.numbers.setdefault(value, len(self.numbers))
+
+    def finding(self, finding: Finding) -> int:
+        return self.add((int(finding.severity), finding.code, finding.text))
+
+    def step(self, step: Step) -> int:
+        result = quantity(step.value, step.unit)
+        numbers = "" if step.numbers in (step.formula, result) else step.numbers
+        formula = "" if step.formula in step.figures else step.formula
+        figures = tuple(self._figure(*each) for each in step.figures.items())
+        return self.add((self.add(step.title), self.add(formula), numbers, result, figures))
+
+    def _figure(self, symbol: str, figure: Figure) -> int:
+        condition = figure.condition and self._condition(figure.condition)
+        return self.add((symbol, str(figure), self.add(figure.meaning), figure.proof, condition))
+
+    def _condition(self, condition: Condition) -> int:
+        fault, grid = condition.fault, self._grid
+        line = fault.line and label(grid.element[fault.line])
+        place = replace(fault, bus=label(grid.bus[fault.bus]), line=line)
+        text = str(replace(condition, fault=place, outages=_labels(grid, condition.outages)))
+        if condition.sourceless:
+            text += f"; no current with {', '.join(_labels(grid, condition.sourceless))} out"
+        bolted = condition.case == "max" and fault == ShortCircuit(fault.bus)
+        return self.add((text, fault.bus, fault.line, fault.position, condition.outages, bolted))
 
 
 def relays(result: Result) -> dict[str, Any]:
     """The table's columns, a record for each relay, and the pool that their sheets refer to."""
-    grid, table, pool = result.grid, result.settings, Pool()
-    outages = [", ".join(label(grid.element[id_]) for id_ in e.outages) for e in result.extremes]
+    grid, table, pool = result.grid, result.settings, _Pool(result.grid)
+    outages = [", ".join(_labels(grid, extreme.outages)) for extreme in result.extremes]
     shown = table[[name for name in table if name not in _SHOWN_OTHERWISE]].assign(outages=outages)
     numeric = set(shown.select_dtypes("number"))
     records = []
@@ -55,22 +83,23 @@ def relays(result: Result) -> dict[str, Any]:
             "outages": extreme.outages,
             "feeding": result.feeding.get(relay.id, ()),
             "cells": [_cell(value) for value in row],
-            "findings": [_finding(finding, pool) for finding in sheet.findings],
+            "findings": [pool.finding(finding) for finding in sheet.findings],
             "sections": [
-                (pool(section.title), [_step(step, pool) for step in section.steps])
+                (pool.add(section.title), [pool.step(step) for step in section.steps])
                 for section in sheet.sections
                 if section.steps
             ],
         }
         records.append(record)
     columns = [_column(name, name in numeric) for name in shown.columns]
-    return {"columns": columns, "relays": records, "pool": pool.values}
+    return {"columns": columns, "relays": records, "pool": list(pool.numbers)}
 
 
 def _column(name: str, numeric: bool) -> dict[str, object]:
     stem, _, suffix = name.rpartition("_")
     unit = _UNITS.get(suffix, "") if stem else ""
-    heading = _HEADINGS.get(name) or (stem if unit else name).replace("_", " ").capitalize()
+    words = re.sub(r"_|(?<=[a-z]{2})(?=\d)", " ", stem if unit else name)
+    heading = _HEADINGS.get(name) or words.capitalize()
     return {"name": name, "heading": heading, "unit": unit, "numeric": numeric}
 
 
@@ -82,26 +111,5 @@ def _cell(value: object) -> object:
     return None if math.isnan(value) else round(value, 6)
 
 
-def _finding(finding: Finding, pool: Pool) -> int:
-    return pool((int(finding.severity), finding.code, finding.text))
-
-
-def _step(step: Step, pool: Pool) -> int:
-    figures = tuple(
-        pool((symbol, str(each), pool(each.meaning), each.proof, _condition(each.condition, pool)))
-        for symbol, each in step.figures.items()
-    )
-    result = quantity(step.value, step.unit)
-    numbers = "" if step.numbers in (step.formula, result) else step.numbers
-    formula = "" if step.formula in step.figures else step.formula
-    return pool((pool(step.title), pool(formula), numbers, result, figures))
-
-
-def _condition(condition: Condition | None, pool: Pool) -> int | None:
-    if condition is None:
-        return None
-    fault, text = condition.fault, str(condition)
-    if condition.sourceless:
-        text += f"; no current at all with {', '.join(condition.sourceless)} out"
-    bolted = condition.case == "max" and fault == ShortCircuit(fault.bus)
-    return pool((text, fault.bus, fault.line, fault.position, condition.outages, bolted))
+def _labels(grid: Grid, ids: Iterable[str]) -> tuple[str, ...]:
+    return tuple(label(grid.element[id_]) for id_ in ids)

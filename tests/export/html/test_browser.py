@@ -98,6 +98,22 @@ def test_a_relay_is_chosen_by_fragment_keyboard_and_diagram(show, ieee39):
     expect(page.locator("#sheet")).to_contain_text("This report has no relay L0.")
 
 
+def test_the_diagram_zooms_and_pans(show, ieee39):
+    page = show(ieee39)
+    whole = set(drawn(page, "Bus"))
+    page.get_by_label("Zoom in").click(click_count=3)
+    middle = set(drawn(page, "Bus"))
+    assert middle < whole
+    page.mouse.move(300, 300)
+    page.mouse.down()
+    page.mouse.move(800, 300, steps=3)
+    page.mouse.up()
+    expect(page.locator("#overview")).to_be_visible()
+    assert set(drawn(page, "Bus")) - middle
+    page.get_by_role("button", name="Whole grid").click()
+    assert set(drawn(page, "Bus")) == whole
+
+
 def test_the_table_has_verdicts_first_and_sorts_and_filters(show, ieee39):
     page, settings = show(ieee39), ieee39.settings
     assert column(page, 1) == list(

@@ -160,7 +160,7 @@ class Diagram {
 
   #draw() {
     const [width, height] = this.#pixels ?? [$("canvas").clientWidth, $("canvas").clientHeight];
-    const legendPx = width < 1050 ? 1.7 * LEGEND_PX : LEGEND_PX;
+    const legendPx = LEGEND_PX * (width < 500 ? 3 : width < 1000 ? 1.7 : 1);
     const room = [Math.max(width, 10), Math.max(height - legendPx, 10)];
     const { size } = this.#whole;
     const stretch = Math.min(Math.max(room[0] / room[1] / (size[0] / size[1]), 1), MOST_STRETCH);

@@ -46,8 +46,8 @@ addEventListener("keydown", (event) => {
 });
 
 addEventListener("beforeprint", () => {
-  $("paper").replaceChildren(...table.paperView());
-  if ($("all-sheets").checked) for (const relay of table.rows) $("paper").append(sheetView(relay));
+  const sheets = $("all-sheets").checked ? table.rows : chosen ? [chosen] : [];
+  $("paper").replaceChildren(h("div", {}, table.paperView(), sheets.map((relay) => sheetView(relay))));
   diagram.resize(PAPER_DIAGRAM_PX);
 });
 

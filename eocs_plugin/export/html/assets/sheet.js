@@ -4,14 +4,15 @@
 const extremeMarks = (relay) => ({ relay, bus: relay.remote, line: null, outages: relay.outages, feeding: relay.feeding });
 
 function sheetView(relay, { mark, close } = {}) {
-  const list = (ids, className, none) =>
-    ids.length ? h("span", { className }, ids.map((id) => named(elements.get(id))).join(", ")) : none;
+  const both = ({ id, name, label }) => h("span", {}, label, name && h("small", {}, ` (${label === id ? name : id})`));
+  const list = (ids, className) =>
+    ids.length ? h("span", { className }, ids.map((id, i) => [i > 0 && ", ", both(elements.get(id))])) : "none";
   const facts = {
-    Line: named(elements.get(relay.line)),
-    "At bus": named(buses.get(relay.bus)),
-    "Fault on bus": named(buses.get(relay.remote)),
-    "Extreme outages": list(relay.outages, "outage", "none"),
-    "Renewables feeding": list(relay.feeding, "feeds", "none"),
+    Line: both(elements.get(relay.line)),
+    "At bus": both(buses.get(relay.bus)),
+    "Fault on bus": both(buses.get(relay.remote)),
+    "Extreme outages": list(relay.outages, "outage"),
+    "Renewables feeding": list(relay.feeding, "feeds"),
   };
   const closer = close && h("button", { onclick: close, ariaLabel: "Back to all verdicts" }, "×");
   return h("article", { className: "sheet" },
@@ -21,7 +22,9 @@ function sheetView(relay, { mark, close } = {}) {
       h("h3", {}, "Findings"),
       h("ul", {}, relay.findings.map((finding) => h("li", {}, badge(finding.severity), " ", finding.text))),
     ],
-    relay.sections.map(([title, steps]) => [h("h3", {}, pool[title]), ...steps.map((step) => stepView(pool[step], relay, mark))]),
+    h("div", { className: "steps" },
+      relay.sections.map(([title, steps]) => [h("h3", {}, pool[title]), ...steps.map((step) => stepView(pool[step], relay, mark))]),
+    ),
   );
 }
 

@@ -6,8 +6,8 @@ const collator = new Intl.Collator("en", { numeric: true });
 
 function relayCell(relay) {
   const [line, bus] = [elements.get(relay.line), buses.get(relay.bus)];
-  const names = line.name ? `${line.name} at ${bus.name || bus.id}` : "";
-  return [relay.label, names && h("small", {}, relay.label === relay.id ? names : relay.id)];
+  if (relay.label !== relay.id) return [relay.label, h("small", { className: "id" }, relay.id)];
+  return [relay.label, line.name && h("small", {}, `${line.name} at ${bus.name || bus.id}`)];
 }
 
 function valueColumn(column, i) {
