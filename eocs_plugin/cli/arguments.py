@@ -13,3 +13,9 @@ StudyArgument = Annotated[
         "or a grid file or folder.",
     ),
 ]
+KOption = Annotated[
+    int | None, typer.Option("--k", "-k", metavar="N", help="The most outages at once.")
+]
+AllowLongOption = Annotated[
+    bool, typer.Option("--allow-long", help="Start a search that would take over a day.")
+]

@@ -26,7 +26,7 @@ def init(
 
 
 def plugins() -> None:
-    """List the installed formats, methods, searches, rules and exporters."""
+    """List the formats, methods and rules to choose from."""
     from eocs_plugin import installed_components
 
     console.show(installed_components())

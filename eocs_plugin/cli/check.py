@@ -10,16 +10,14 @@ import typer
 
 from eocs_plugin import wording
 from eocs_plugin.cli import console
-from eocs_plugin.cli.arguments import StudyArgument
+from eocs_plugin.cli.arguments import AllowLongOption, KOption, StudyArgument
 
 if TYPE_CHECKING:
     from eocs_plugin import Check
+    from eocs_plugin.scenario.aliases import Aliases
 
 EXIT_VIOLATION = 1
 
-KOption = Annotated[
-    int | None, typer.Option("--k", "-k", metavar="N", help="The most outages at once.")
-]
 MovedOption = Annotated[
     float, typer.Option(metavar="PERCENT", help="Find the currents that have moved by this much.")
 ]
@@ -52,13 +50,12 @@ def check(
     form: Annotated[
         Literal["table", "csv"], typer.Option("--format", help="How to print the findings.")
     ] = "table",
-    allow_long: Annotated[
-        bool, typer.Option("--allow-long", help="Start a search that would take over a day.")
-    ] = False,
+    allow_long: AllowLongOption = False,
 ) -> None:
     """Hold the settings in force against the grid. Exits with 1 if a relay can overreach."""
     from eocs_plugin import Study
     from eocs_plugin.export.csv import Csv
+    from eocs_plugin.scenario.aliases import Aliases
 
     loaded = Study(study, k=k)
     with console.progress_bar() as progress:
@@ -72,16 +69,17 @@ def check(
     if form == "csv":
         console.emit(Csv().text(outcome.findings, line_end="\n"))
     else:
-        _show(outcome, loaded.name)
+        _show(outcome, loaded.name, Aliases(loaded.grid))
     if outcome.violations:
         raise typer.Exit(EXIT_VIOLATION)
 
 
-def _show(outcome: Check, name: str) -> None:
-    findings = outcome.findings
+def _show(outcome: Check, name: str, named: Aliases) -> None:
+    findings = outcome.findings.rename(index=named)
     notes, grave = findings[findings["level"] == "note"], findings[findings["level"] != "note"]
     if len(grave):
-        table = grave.assign(outages=grave["outages"].str.replace("|", ", "))
+        outages = grave["outages"].map(named).str.replace("|", ", ")
+        table = grave.assign(outages=outages, detail=grave["detail"].map(named))
         columns = ["finding", "pickup_ka", "proposed_ka", "outages", "detail"]
         console.show(table[columns].reset_index())
         console.say("")
@@ -89,6 +87,8 @@ def _show(outcome: Check, name: str) -> None:
         console.say(f"This table is cut short; --format csv has all {len(findings):,} findings.")
     for code, group in notes.groupby("finding", sort=False):
         console.say(f"{wording.some(list(group.index))}: {_NOTES[str(code)]}")
+    if outcome.violations:  # a long table has scrolled them out of sight
+        console.say(f"{named(wording.some(outcome.violations))}: can overreach")
     levels = Counter(findings["level"])
     counts = ", ".join(wording.count(levels[each], each) for each in ("violation", "warning"))
     console.say(f"{name}: {wording.count(outcome.checked, 'relay')} checked, {counts}")

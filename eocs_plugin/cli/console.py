@@ -119,6 +119,25 @@ def showing_warnings() -> Iterator[None]:
         _log.removeHandler(handler)
 
 
+@contextmanager
+def holding_warnings() -> Iterator[list[str]]:
+    """Gather the API's warnings, and print those that are still in the list at the end."""
+    held: list[str] = []
+
+    def hold(record: logging.LogRecord) -> bool:
+        if record.levelno == logging.WARNING:
+            held.append(record.getMessage())
+        return record.levelno != logging.WARNING
+
+    _log.addFilter(hold)
+    try:
+        yield held
+    finally:
+        _log.removeFilter(hold)
+        for message in held:
+            complain("warning", message)
+
+
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         complain(record.levelname.lower(), record.getMessage())

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from eocs_plugin.cli import console
-from eocs_plugin.cli.arguments import StudyArgument
+from eocs_plugin.cli.arguments import AllowLongOption, KOption, StudyArgument
 
 
 def explain(
@@ -14,9 +14,7 @@ def explain(
     relay: Annotated[
         str, typer.Argument(metavar="RELAY", show_default=False, help="LINE@BUS, by ids or names.")
     ],
-    k: Annotated[
-        int | None, typer.Option("--k", "-k", metavar="N", help="The most outages at once.")
-    ] = None,
+    k: KOption = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -24,15 +22,17 @@ def explain(
             help="Where a scenario that learns keeps its network.  [default: results/<study>]",
         ),
     ] = None,
-    allow_long: Annotated[
-        bool, typer.Option("--allow-long", help="Start a search that would take over a day.")
-    ] = False,
+    allow_long: AllowLongOption = False,
 ) -> None:
-    """Print a relay's calculation sheet: formulas, numbers, deciding conditions and verdict."""
+    """Print a relay's calculation sheet.
+
+    It has each formula with its numbers, the deciding faults and outages, and the verdict.
+    """
     from eocs_plugin import Study
+    from eocs_plugin.scenario.aliases import Aliases
 
     loaded = Study(study, k=k)
     folder = out or Path("results", loaded.name)
     with console.progress_bar() as progress:
         sheet = loaded.explain(relay, folder, allow_long=allow_long, progress=progress)
-    console.say(*str(sheet).split("\n"))
+    console.say(*Aliases(loaded.grid)(str(sheet)).split("\n"))

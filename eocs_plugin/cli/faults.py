@@ -29,7 +29,7 @@ def faults(
         Literal["table", "csv"], typer.Option("--format", help="How to print the currents.")
     ] = "table",
 ) -> None:
-    """Print the fault current of every bus, or the branch currents of one fault."""
+    """Print fault currents: of every bus, or of one fault."""
     from eocs_plugin import Study
     from eocs_plugin.export.csv import Csv
 

@@ -14,13 +14,19 @@ _HEADINGS = {"assumed": "Assumed", "left out": "Left out", "warning": "Warnings"
 def inspect(
     study: StudyArgument,
     all_ids: Annotated[
-        bool, typer.Option("--all-ids", help="Name every element that a note applies to.")
+        bool, typer.Option("--all-ids", help="Give the id of every element that a note applies to.")
     ] = False,
 ) -> None:
     """Show what was read, assumed and left out."""
     from eocs_plugin import Study
+    from eocs_plugin.scenario.aliases import Aliases
 
-    found = Study(study).inspect()
+    with console.holding_warnings() as held:
+        loaded = Study(study)
+        found = loaded.inspect()
+        listed = tuple(found.notes["text"])
+        held[:] = [warning for warning in held if not warning.startswith(listed)]
+    named = Aliases(loaded.grid)
     console.say(f"Read {found.source} as {found.format}", "")
     console.show(found.elements.reset_index())
     console.say(
@@ -35,4 +41,4 @@ def inspect(
         for text, ids in zip(notes["text"], notes["ids"], strict=True):
             console.say(f"- {text}")
             if ids:
-                console.say(f"    {', '.join(ids) if all_ids else wording.some(ids)}")
+                console.say(f"    {', '.join(ids) if all_ids else named(wording.some(ids))}")

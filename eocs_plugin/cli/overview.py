@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from eocs_plugin import Result
+    from eocs_plugin.scenario.aliases import Aliases
 
 _SETTINGS = {
     "pickup_ka": "I kA",
@@ -32,11 +33,12 @@ _MOST_NUMBERS = 6
 """With more columns of numbers than this, the table shows the settings alone."""
 
 
-def table(settings: pd.DataFrame) -> pd.DataFrame:
+def table(settings: pd.DataFrame, named: Aliases) -> pd.DataFrame:
     """The columns worth a glance. If not all rows fit, those that need a look come first."""
     from eocs_plugin.settings.sheet import Severity
 
     rows = settings.assign(outages=settings["outage_names"].str.replace("|", ", "))
+    rows = rows.assign(line=rows["line"].map(named)).rename(index=named)
     if len(rows) > console.MOST_ROWS:
         # A large grid has hundreds of relays with no infeed, and their rows say nothing.
         ranked = rows.assign(alive=rows["status"] != "no_infeed")

@@ -10,7 +10,7 @@ import typer
 
 from eocs_plugin import wording
 from eocs_plugin.cli import console, learning, overview
-from eocs_plugin.cli.arguments import StudyArgument
+from eocs_plugin.cli.arguments import AllowLongOption, KOption, StudyArgument
 
 if TYPE_CHECKING:
     from eocs_plugin import Result
@@ -22,9 +22,7 @@ def run(
         Path | None,
         typer.Option(metavar="DIR", help="The folder to write to.  [default: results/<study>]"),
     ] = None,
-    k: Annotated[
-        int | None, typer.Option("--k", "-k", metavar="N", help="The most outages at once.")
-    ] = None,
+    k: KOption = None,
     export: Annotated[
         str | None, typer.Option(metavar="F,...", help="The formats to write beside csv.")
     ] = None,
@@ -32,12 +30,11 @@ def run(
         int | None,
         typer.Option(metavar="N", min=1, max=1024, help="Run on this machine, in N threads."),
     ] = None,
-    allow_long: Annotated[
-        bool, typer.Option("--allow-long", help="Start a search that would take over a day.")
-    ] = False,
+    allow_long: AllowLongOption = False,
 ) -> None:
-    """Set every relay, and write settings.csv and run.json."""
+    """Set every relay, and write settings.csv and the exports."""
     from eocs_plugin import Study
+    from eocs_plugin.scenario.aliases import Aliases
 
     formats = None if export is None else export.replace(",", " ").split()
     overrides = {"executor": {"method": "local", "threads": threads}} if threads else None
@@ -45,11 +42,12 @@ def run(
     folder = out or Path("results", loaded.name)
     with console.progress_bar() as progress:
         result = loaded.run(folder, allow_long=allow_long, progress=progress)
-    console.show(overview.table(result.settings))
+    named = Aliases(loaded.grid)
+    console.show(overview.table(result.settings, named))
     if metrics := result.record.get("learning"):
         console.say("")
         learning.show_metrics(metrics)
-    console.say("", *_summary(result), f"Written to {folder}")
+    console.say("", *map(named, _summary(result)), f"Written to {folder}")
 
 
 def _summary(result: Result) -> list[str]:
@@ -64,8 +62,7 @@ def _summary(result: Result) -> list[str]:
         lines.append(f"{wording.some(list(group.index), 4)}: {note}")
     lines += overview.findings(result)
     topics = Counter(note.topic for note in result.notes)
-    if topics["assumed"] or topics["left out"]:
-        assumed = wording.count(topics["assumed"], "assumption")
-        omitted = wording.count(topics["left out"], "omission")
-        lines.append(f"The currents rest on {assumed} and {omitted}: see eocs inspect or run.json")
+    nouns = {"assumed": "assumption", "left out": "omission"}
+    if counts := [wording.count(topics[each], nouns[each]) for each in nouns if topics[each]]:
+        lines.append(f"The currents rest on {' and '.join(counts)}: see eocs inspect or run.json")
     return lines

@@ -10,8 +10,8 @@ from typing import Annotated, Any, cast
 import typer
 
 from eocs_plugin.cli import console
-from eocs_plugin.cli.arguments import StudyArgument
-from eocs_plugin.cli.check import KOption, MovedOption, ToleranceOption
+from eocs_plugin.cli.arguments import KOption, StudyArgument
+from eocs_plugin.cli.check import MovedOption, ToleranceOption
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.files import decode
 
@@ -21,7 +21,7 @@ def watch(
     folder: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[FOLDER]",
+            metavar="FOLDER",
             show_default=False,
             help="A folder of snapshots. Without it, events are read from standard input, "
             'one a line, such as {"out": "L4-14"}.',

@@ -2,15 +2,15 @@
 
 import os
 import re
-from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
 import yaml
 
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import Element, Line, Machine, Source
+from eocs_plugin.grid import Line, Machine, Source
 from eocs_plugin.plugins import Plugins
+from eocs_plugin.scenario.aliases import Aliases
 from eocs_plugin.scenario.applying import Setup, prepare
 from eocs_plugin.scenario.loading import load
 from eocs_plugin.scenario.sections import VERSION
@@ -42,8 +42,9 @@ search:
 
 settings:
   reliability_factor: 1.2   # the pickup over the largest current
+  stage1_checks: false   # true: also check reverse faults, sensitivity and reach
 
-export: [csv]
+export: [csv]   # also: cgmes for CIM relays, html for a report
 """
 
 _MACHINE_EXAMPLES = """
@@ -87,18 +88,15 @@ def starter(grid_source: object, plugins: Plugins, folder: Path) -> str:
 
 
 def _examples(setup: Setup) -> str:
-    machines = _first_ids(setup.grid.working(Machine))
+    named = Aliases(setup.grid)
+    machines = [_quoted(named(each.id)) for each in islice(setup.grid.working(Machine), 2)]
     text = _MACHINE_EXAMPLES.format(machine=machines[0]) if machines else ""
     if len(machines) > 1:
         text += _RENEWABLE_EXAMPLES.format(machine=machines[1])
     if setup.relays:
-        relay, last = _quoted(setup.relays[0].id), _quoted(setup.relays[-1].line)
+        relay, last = _quoted(named(setup.relays[0].id)), _quoted(named(setup.relays[-1].line))
         text += _LINE_EXAMPLES.format(relay=relay, last=last)
     return text
-
-
-def _first_ids(elements: Iterable[Element]) -> list[str]:
-    return [_quoted(element.id) for element in islice(elements, 2)]
 
 
 def _path(source: Source, folder: Path) -> str:

@@ -104,6 +104,15 @@ def test_inspect_counts_and_names_assumptions(eocs):
     assert "0.2" in out.partition("Assumed")[2]
 
 
+def test_inspect_gives_a_warning_once(eocs):
+    _, out, err = eocs("inspect", "case14")
+    assert (out.count("without a base voltage"), err) == (1, "")
+
+
+def test_help_cuts_no_summary_short(eocs):
+    assert "..." not in eocs("--help").out.partition("Commands:")[2]
+
+
 @pytest.mark.parametrize("grid", ["double.m", "case14"])
 @pytest.mark.parametrize("file", ["s.yaml", "deep/er/s.yaml"])
 def test_a_starter_runs_as_written(eocs, grid, file):
