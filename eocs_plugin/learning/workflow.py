@@ -109,6 +109,7 @@ class Workflow:
             "methods": scores,
             "labels": model.card["labels"],
             "epochs": len(model.card["history"]),
+            "history": model.card["history"],
             "kept_epoch": model.card["kept_epoch"],
             "fingerprint": self.task.identity["fingerprint"],
         }
