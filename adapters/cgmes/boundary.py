@@ -6,10 +6,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from eocs_plugin.grid import Element, Feeder, Grid, ImportReport, Line
-from eocs_plugin.grid.model import Unit
+from eocs_plugin.grid.model import Unit, all_buses
 
 from .model import Model
-from .topology import all_buses
 
 _SAME_LEVEL = 0.02
 

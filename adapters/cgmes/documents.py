@@ -11,9 +11,8 @@ from xml.parsers.expat import ErrorString
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.files import decode
 
-from ..powsybl.archives import Member, plain_xml
+from ..archives import HEAD_BYTES, Member, plain_xml
 
-_HEAD_BYTES = 2**14
 _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 _ID, _ABOUT, _RESOURCE = f"{_RDF}ID", f"{_RDF}about", f"{_RDF}resource"
 _NAMESPACE = re.compile(r"""["']https?://iec\.ch/TC57/(?:\d+/CIM-schema-cim(\d+)|CIM(100))#""")
@@ -69,7 +68,7 @@ class Document:
 
     def __init__(self, member: Member) -> None:
         self.name, self.content = member.name, plain_xml(member)
-        found = _NAMESPACE.search(decode(self.content[:_HEAD_BYTES]))
+        found = _NAMESPACE.search(decode(self.content[:HEAD_BYTES]))
         number = found[found.lastindex or 0] if found else ""
         if number not in _VERSIONS:
             cause = f"this is CIM {number}; CGMES 2.4.15 (CIM 16) and 3.0 (CIM 100) can be read"
@@ -82,7 +81,7 @@ class Document:
     @classmethod
     def among(cls, members: list[Member]) -> list["Document"]:
         """The files that are CIM XML."""
-        return [cls(member) for member in members if is_cim(decode(member.content[:_HEAD_BYTES]))]
+        return [cls(member) for member in members if is_cim(member.head)]
 
     @property
     def rank(self) -> tuple[int, str]:
@@ -114,7 +113,7 @@ class Document:
             raise InputError(Problem(cause, self.name, error.position[0])) from None
 
     def _header(self) -> Header:
-        if _DIFFERENCE.search(self.content, 0, _HEAD_BYTES):
+        if _DIFFERENCE.search(self.content, 0, HEAD_BYTES):
             cause = "a difference model cannot be read; export the full model"
             raise InputError(Problem(cause, self.name))
         node = next((n for n in self._objects() if _local(n.tag) == "FullModel"), None)

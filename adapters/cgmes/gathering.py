@@ -12,7 +12,7 @@ from eocs_plugin.files import sha256
 from eocs_plugin.grid import ImportReport, Source
 from eocs_plugin.wording import some
 
-from ..powsybl.archives import heads, unpack
+from ..archives import heads, unpack
 from .documents import Document, is_cim, mrid
 from .model import Model, Object
 
@@ -46,6 +46,7 @@ def gather(source: Source, report: ImportReport) -> Model:
         files = dict.fromkeys(boundary.values())
         hashes = ", ".join(f"{file.name} has the SHA-256 {sha256(file)}" for file in files)
         report.assume(f"the boundary set is the one found beside the model: {names}; {hashes}")
+        report.files += files
         model = Model([*documents, *boundary])
     kinds = {document.kind for document in documents}
     if "TP" not in kinds and not all(map(model.node, _line_terminals(model))):

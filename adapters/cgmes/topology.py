@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from eocs_plugin.grid import Bus, Element, Grid, ImportReport, Transformer
-from eocs_plugin.grid.model import Link, Unit
+from eocs_plugin.grid.model import Link, Unit, all_buses
 
 from ..powsybl.convert import without_units
 from ..powsybl.loading import load
@@ -103,13 +103,6 @@ class Topology:
                     except ValueError:  # CIM lets a position be any text
                         return None
         return None
-
-
-def all_buses(element: Element) -> tuple[str, ...]:
-    """Its buses, those of open windings included."""
-    if isinstance(element, Transformer):
-        return tuple(winding.bus for winding in element.windings)
-    return element.buses
 
 
 def moved(element: Element, buses: Mapping[str, Bus]) -> Element:

@@ -6,8 +6,6 @@ from eocs_plugin.grid import Bus, ImportReport
 
 from .objects import IncompleteError, Object
 
-_MOST_MISMATCH = 1.25
-
 
 @dataclass(frozen=True, kw_only=True)
 class Placed:
@@ -33,13 +31,6 @@ class Placed:
         if not (vn_kv := self.buses[0].vn_kv):
             raise IncompleteError(f"its terminal {self.buses[0].id} has no uknom")
         return vn_kv
-
-    def checked_kv(self, rated_kv: float | None, side: int = 0) -> float | None:
-        """A rated voltage as it is, with a warning if it does not suit the bus on that side."""
-        vn_kv = self.buses[side].vn_kv
-        if rated_kv and vn_kv and max(rated_kv / vn_kv, vn_kv / rated_kv) > _MOST_MISMATCH:
-            self.warn(f"a rated voltage of {rated_kv:g} kV on a {vn_kv:g} kV bus is used as given")
-        return rated_kv
 
     def earthing_ohm(self, resistance: str, reactance: str) -> complex:
         """The impedance between an earthed star point and earth."""

@@ -64,7 +64,7 @@ def synchronous_machine(placed: Placed) -> Machine:
     return replace(
         machine,
         sn_mva=kind.positive("sgn"),
-        vn_kv=placed.checked_kv(kind.positive("ugn")),
+        vn_kv=kind.positive("ugn"),
         xdss_pu=xdss_pu,
         r_pu=kind.number("rstr"),
         power_factor=kind.positive("cosn"),
@@ -80,7 +80,7 @@ def asynchronous_machine(placed: Placed) -> Motor:
         id=placed.id,
         bus=placed.buses[0].id,
         sn_mva=_motor_rating_mva(kind),
-        vn_kv=placed.checked_kv(kind.positive("ugn")),
+        vn_kv=kind.positive("ugn"),
         locked_rotor_current_pu=kind.positive("aiaznshc", "aiazn"),
         r_to_x=kind.number("rtoxshc", "rtox"),
     )

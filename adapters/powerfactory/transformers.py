@@ -67,8 +67,7 @@ def three_windings(placed: Placed) -> Transformer:
 
 
 def _winding(placed: Placed, side: int, rated_kv: float, sn_mva: float) -> Winding:
-    vn_kv = placed.checked_kv(rated_kv, side)
-    return Winding(bus=placed.buses[side].id, vn_kv=vn_kv, sn_mva=sn_mva)
+    return Winding(bus=placed.buses[side].id, vn_kv=rated_kv, sn_mva=sn_mva)
 
 
 def _earthed(placed: Placed, winding: Winding, group: str, s: str, stem: str) -> Winding:

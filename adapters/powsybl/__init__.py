@@ -7,13 +7,12 @@ from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.files import decode
 from eocs_plugin.grid import Grid, GridFormat, ImportReport, Source
 
-from .archives import Member, heads, plain_xml, unpack
+from ..archives import Member, heads, plain_xml, unpack
 from .convert import to_grid
 from .loading import Network, is_network, load
 
 _XML = re.compile(r"<(\w+:)?network\b[^>]*/schema/iidm/")
 _JSON = re.compile(r'\s*\{\s*"version"\s*:\s*"1\.\d+".*?"caseDate"', re.DOTALL)
-_HEAD_BYTES = 2**14
 
 
 class Powsybl(GridFormat):
@@ -44,9 +43,7 @@ def _kind(head: str) -> str | None:
 
 def _network(file: Path) -> Network:
     found: list[tuple[Member, str]] = [
-        (member, kind)
-        for member in unpack(file)
-        if (kind := _kind(decode(member.content[:_HEAD_BYTES])))
+        (member, kind) for member in unpack(file) if (kind := _kind(member.head))
     ]
     if len(found) != 1:
         cause = f"it holds {len(found) or 'no'} IIDM networks, and must hold one"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from eocs_plugin.grid import Bus, Element, ImportReport, Switch, Transformer
-from eocs_plugin.grid.model import Link, Unit
+from eocs_plugin.grid.model import Link, Unit, all_buses
 
 from ..bus_numbers import BusNumberIds
 from .records import Record, Tables
@@ -65,9 +65,7 @@ class Substations:
         """The element on the sections that it is switched to. Its `kind` is B, M or I."""
         if not self._terminals:
             return element
-        buses = (
-            [w.bus for w in element.windings] if isinstance(element, Transformer) else element.buses
-        )
+        buses = all_buses(element)
         nodes = [self._terminals.get((bus, frozenset(buses), kind, label)) for bus in buses]
         ends = [self._bus_at.get(n) if n else bus for bus, n in zip(buses, nodes, strict=True)]
         if None in ends and element.in_service:

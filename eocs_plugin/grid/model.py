@@ -125,6 +125,13 @@ class Transformer(Element):
         return self.windings[number], self.windings[(number + 1) % len(self.windings)]
 
 
+def all_buses(element: Element) -> tuple[str, ...]:
+    """Its buses, those of open windings included."""
+    if isinstance(element, Transformer):
+        return tuple(winding.bus for winding in element.windings)
+    return element.buses
+
+
 @dataclass(frozen=True, kw_only=True)
 class Unit(Element):
     """An element on one bus that can feed a fault."""

@@ -1,7 +1,10 @@
 """The import report: what was assumed, what was left out, and what deserves a look."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
+
+from eocs_plugin import wording
 
 Topic = Literal["assumed", "left out", "warning"]
 
@@ -13,11 +16,16 @@ class Note:
     ids: tuple[str, ...]
     """The elements that it applies to, where it is about elements."""
 
+    def __str__(self) -> str:
+        return ": ".join(filter(None, [self.text, wording.some(self.ids)]))
+
 
 class ImportReport:
     """Collects notes while a grid is read and prepared. Notes with the same text are merged."""
 
     def __init__(self) -> None:
+        self.files: list[Path] = []
+        """Those that an adapter read beside the source's own, for the record of the run."""
         self._ids: dict[tuple[Topic, str], dict[str, None]] = {}
 
     def assume(self, text: str, *ids: str) -> None:

@@ -21,6 +21,7 @@ from eocs_plugin.grid.model import (
     Motor,
     Switch,
     Transformer,
+    all_buses,
 )
 
 _UNBOUNDED = {"p_max_mw", "q_max_mvar", "rating_ka"}
@@ -65,10 +66,7 @@ def _id_problems(members: tuple[Element, ...], plural: str) -> Iterator[Problem]
 
 
 def _causes(element: Element, grid: Grid) -> Iterator[str]:
-    buses = element.buses
-    if isinstance(element, Transformer):
-        buses = tuple(winding.bus for winding in element.windings)
-    unknown = [bus for bus in dict.fromkeys(buses) if bus not in grid.bus]
+    unknown = [bus for bus in dict.fromkeys(all_buses(element)) if bus not in grid.bus]
     yield from (f"there is no bus {bus!r}" for bus in unknown)
     if element.in_service and all(grid.bus[b].in_service for b in element.buses if b in grid.bus):
         yield from _number_causes(element)

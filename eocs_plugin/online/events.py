@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from eocs_plugin import wording
 from eocs_plugin.errors import InputError, Problem, did_you_mean
-from eocs_plugin.grid import Element, Grid, ImportReport, Renewable
+from eocs_plugin.grid import Element, Grid, ImportReport, Renewable, Transformer
 from eocs_plugin.grid.parallel import merge_parallel_lines
 from eocs_plugin.grid.validation import problems_of
 from eocs_plugin.scenario import Scenario, Setup
@@ -129,11 +129,10 @@ class Changes:
 class Base:
     """A grid as it was read, with the scenario applied: what events are changes to."""
 
-    def __init__(self, scenario: Scenario, read: Grid, report: ImportReport) -> None:
-        self.scenario, self.read = scenario, read
-        self.setup = apply(scenario, read, report)
+    def __init__(self, scenario: Scenario, setup: Setup) -> None:
+        self.scenario, self.setup = scenario, setup
         merges = scenario.grid_options.merge_parallel_lines
-        self._merged = merge_parallel_lines(read, ImportReport())[1] if merges else {}
+        self._merged = merge_parallel_lines(setup.read, ImportReport())[1] if merges else {}
         self._placed: tuple[Mapping[str, float], Mapping[str, Element]] = {}, {}
 
     def after(self, changes: Changes, event: Event) -> Changes:
@@ -183,7 +182,11 @@ class Base:
         if revived and (problems := problems_of(grid)):
             raise InputError(*problems)
         scenario = replace(self.scenario, initial_outages=(), places=Places())
-        return reapply(scenario, grid, deepcopy(self.setup.report))
+        report = deepcopy(self.setup.report)
+        if idle := _idle(grid, changes):
+            text = "switched in, but idle: only a snapshot can bring in its bus or winding"
+            report.warn(text, *idle)
+        return reapply(scenario, grid, report)
 
     def _units(self, output_mw: Mapping[str, float]) -> dict[str, Element]:
         """These units at new outputs. A curve rests on its output, so each is placed anew."""
@@ -196,9 +199,20 @@ class Base:
             values: dict[str, Any] = {"p_mw": output_mw[element.id], "sn_mva": placed.sn_mva}
             return replace(element, **values)
 
-        grid = changed(self.read, Element, at_output)
+        grid = changed(self.setup.read, Element, at_output)
         filled = apply(_without_outputs(self.scenario), grid, ImportReport()).filled
         return {unit.id: unit for unit in filled.every(Renewable) if unit.id in output_mw}
+
+
+def _idle(grid: Grid, changes: Changes) -> list[str]:
+    """The elements that events have switched in, and that can carry nothing all the same."""
+    working = {
+        element.id
+        for element in grid.working(Element)
+        if not isinstance(element, Transformer) or len(element.buses) > 1
+    }
+    switched_in = (id_ for id_, in_service in changes.in_service.items() if in_service)
+    return [id_ for id_ in switched_in if id_ in grid.element and id_ not in working]
 
 
 def _without_outputs(scenario: Scenario) -> Scenario:

@@ -1,5 +1,6 @@
 """Judges each pickup in force by today's currents."""
 
+import logging
 import math
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,6 +17,7 @@ from eocs_plugin.online.matching import Matched, match
 from eocs_plugin.online.present import Present
 from eocs_plugin.scenario import Scenario, Setup
 from eocs_plugin.search.problem import Extreme, Relay
+from eocs_plugin.settings.bounded import is_unbounded
 from eocs_plugin.settings.sheet import Figure, quantity
 from eocs_plugin.settings.stage1 import INFEED_NOTES
 
@@ -30,6 +32,8 @@ _CURED_BY_SETTING = {
     "no_pickup",
     "missing",
 }
+
+_log = logging.getLogger("eocs")
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,12 @@ def check(
     refuse_strangers(matched, setup, given)
     present = Present(scenario, setup, progress)
     refuse_amperes(matched, present, given)
-    return summed_up(judge(matched, present, thresholds))
+    told = set(present.report.notes)  # the study has shown those of the maximum case
+    verdicts = judge(matched, present, thresholds)
+    for note in present.report.notes:
+        if note.topic == "warning" and note not in told:
+            _log.warning("%s", note)
+    return summed_up(verdicts)
 
 
 def refuse_strangers(matched: Matched, setup: Setup, given: Given) -> None:
@@ -155,7 +164,7 @@ class _Case:
             self.extreme.relay.id,
             findings,
             self.pickup_ka,
-            self.extreme.i_max_ka,
+            None if is_unbounded(self.extreme) else self.extreme.i_max_ka,
             self.earlier_ka,
             self._proposal_ka(findings, thresholds),
             self.sensitivity,
@@ -174,6 +183,9 @@ class _Case:
         pickup_ka, i_max_ka = self.pickup_ka, self.extreme.i_max_ka
         if self.setting is None:
             return self._found("missing", "the settings in force do not list it")
+        if pickup_ka is not None and is_unbounded(self.extreme):
+            cause = "the search ran out of time with no upper bound, so no pickup is shown safe"
+            return self._found("overreach", f"{cause}; raise search.time_limit_s or lower k")
         if self.today_ka is None:
             return None
         if pickup_ka is None:
@@ -206,7 +218,7 @@ class _Case:
 
     def _move(self, thresholds: Thresholds) -> Finding | None:
         earlier_ka, now_ka = self.earlier_ka, self.extreme.i_max_ka
-        if earlier_ka is None or abs(now_ka - earlier_ka) <= ROUNDING:
+        if earlier_ka is None or is_unbounded(self.extreme) or abs(now_ka - earlier_ka) <= ROUNDING:
             return None
         if abs(now_ka - earlier_ka) < earlier_ka * thresholds.moved_percent / 100 - ROUNDING:
             return None

@@ -11,6 +11,7 @@ from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Grid, Line
 from eocs_plugin.online.findings import Finding, Verdict
 from eocs_plugin.online.in_force import Setting
+from eocs_plugin.scenario.selection import both_ends
 from eocs_plugin.search.problem import Relay
 from eocs_plugin.settings.names import RelayNames
 
@@ -52,10 +53,10 @@ def terminals(grid: Grid) -> dict[Relay, str]:
     """Each relay's terminal, in a grid from CGMES."""
     ends = cast("Mapping[str, Any]", grid.origin.get("cgmes", {})).get("ends", {})
     return {
-        Relay(line.id, bus, remote_bus): _bare(end["terminal"])
+        relay: _bare(end["terminal"])
         for line in grid.every(Line)
-        for bus, remote_bus in (line.buses, line.buses[::-1])
-        if (end := ends.get(line.id, {}).get(bus))
+        for relay in both_ends(line)
+        if (end := ends.get(line.id, {}).get(relay.bus))
     }
 
 

@@ -14,7 +14,7 @@ from eocs_plugin.grid import ImportReport, Source
 from eocs_plugin.online.events import Base
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario import Scenario, load
-from eocs_plugin.scenario.applying import read_grid
+from eocs_plugin.scenario.applying import apply, read_grid
 
 SETTLE_S = 0.25
 """A snapshot is read once it has been left alone for this long."""
@@ -93,7 +93,7 @@ def read_snapshot(scenario: Scenario, plugins: Plugins, snapshot: object) -> Bas
             raise InputError(*(problem.cause for problem in error.problems)) from None
         scenario = replace(scenario, source=Source((snapshot,)))
     report = ImportReport()
-    return Base(scenario, read_grid(scenario, report), report)
+    return Base(scenario, apply(scenario, read_grid(scenario, report), report))
 
 
 def _is_alike(path: Path, source: Source) -> bool:

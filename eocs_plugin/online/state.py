@@ -14,7 +14,9 @@ from eocs_plugin.online.in_force import Given, Setting, read_settings
 from eocs_plugin.online.judging import Thresholds, judge, refuse_amperes, refuse_strangers
 from eocs_plugin.online.matching import Matched, match, terminals
 from eocs_plugin.online.present import Present
+from eocs_plugin.scenario.selection import both_ends
 from eocs_plugin.search.problem import Relay
+from eocs_plugin.settings.bounded import is_unbounded
 from eocs_plugin.settings.names import RelayNames
 
 
@@ -146,7 +148,8 @@ class State:
 
     def _with_pickups(self, pickups_ka: Mapping[Relay, float | None]) -> Self:
         """Today's currents are those that later ones are compared with."""
-        i_max_ka = {each.relay: round(each.i_max_ka, 6) for each in self.present.extremes}
+        known = (each for each in self.present.extremes if not is_unbounded(each))
+        i_max_ka = {each.relay: round(each.i_max_ka, 6) for each in known}
         return self._with_own(
             {r: Setting(r.id, ka, i_max_ka.get(r)) for r, ka in pickups_ka.items()}
         )
@@ -158,8 +161,5 @@ class State:
 
     def _keys(self) -> dict[Relay, str]:
         grid = self.base.setup.grid
-        ends = (
-            (line.id, ends) for line in grid.every(Line) for ends in (line.buses, line.buses[::-1])
-        )
-        relays = (Relay(line, *buses) for line, buses in ends)
+        relays = (relay for line in grid.every(Line) for relay in both_ends(line))
         return {relay: relay.id for relay in relays} | terminals(grid)

@@ -15,7 +15,6 @@ from typing import Any, Self
 import pandas as pd
 from pydantic import TypeAdapter
 
-from eocs_plugin import wording
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.export.csv import Csv
 from eocs_plugin.files import write_files
@@ -38,7 +37,7 @@ from eocs_plugin.online.state import Memory, State
 from eocs_plugin.online.store import Store
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario import Scenario, Setup
-from eocs_plugin.scenario.applying import read_grid
+from eocs_plugin.scenario.applying import apply
 
 PROPOSED_FILE = "proposed.csv"
 
@@ -86,7 +85,7 @@ class Watch:
         self._warned = {note.text for note in setup.report.notes}
         self._store = Store(self._out)
         try:
-            self.started = self._start(settings, thresholds)
+            self.started = self._start(setup, settings, thresholds)
             """The decisions of the start. A restart that finds all as it was has none."""
         except BaseException:
             self.close()
@@ -161,11 +160,13 @@ class Watch:
                     decisions = self._snapshot(path, stamp)
                 yield from decisions
 
-    def _start(self, settings: Given | None, thresholds: Thresholds) -> list[Decision]:
+    def _start(
+        self, setup: Setup, settings: Given | None, thresholds: Thresholds
+    ) -> list[Decision]:
         self._saved, snapshot = self._recalled()
-        report = ImportReport()
-        base = Base(self._scenario, snapshot or read_grid(self._scenario, report), report)
-        state = State.of(base, self._saved.memory, thresholds)
+        if snapshot:
+            setup = apply(self._scenario, snapshot, ImportReport())
+        state = State.of(Base(self._scenario, setup), self._saved.memory, thresholds)
         if settings is not None:
             state = state.on_settings(settings)
         elif not self._saved.lines:
@@ -229,7 +230,7 @@ class Watch:
             return self._reject(InputError(f"its reader failed: {error!r}"), cause, None, heard)
         if path and stamp and snapshots.stamp(path) != stamp:
             return []  # written to while it was read, so it comes round again
-        kept = {"grid": freeze(base.read)}
+        kept = {"grid": freeze(base.setup.read)}
         return self._step(lambda: self._state.on_snapshot(base), cause, None, heard, kept)
 
     def _reread(self) -> list[Decision]:
@@ -294,10 +295,10 @@ class Watch:
 
     def _warn(self, report: ImportReport) -> None:
         """Each warning is given when it appears, not for as long as it lasts."""
-        warnings = {note.text: note.ids for note in report.notes if note.topic == "warning"}
-        for text, ids in warnings.items():
+        warnings = {note.text: note for note in report.notes if note.topic == "warning"}
+        for text, note in warnings.items():
             if text not in self._warned:
-                _log.warning("%s", ": ".join(filter(None, [text, wording.some(ids)])))
+                _log.warning("%s", note)
         self._warned = set(warnings)
 
     def _write_proposed(self) -> None:

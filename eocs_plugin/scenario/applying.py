@@ -11,7 +11,7 @@ from eocs_plugin.grid import Feeder, Grid, ImportReport, Machine
 from eocs_plugin.grid.parallel import merge_parallel_lines
 from eocs_plugin.grid.validation import problems_of
 from eocs_plugin.plugins import Plugins
-from eocs_plugin.scenario import earthing, gaps, selection
+from eocs_plugin.scenario import doubts, earthing, gaps, selection
 from eocs_plugin.scenario.names import Context, Directory
 from eocs_plugin.scenario.renewables import with_renewables
 from eocs_plugin.scenario.scenario import Scenario
@@ -26,6 +26,8 @@ class Setup:
     """The initial condition: valid, its gaps filled, renewables placed, initial outages out."""
     filled: Grid
     """The same before the initial outages."""
+    read: Grid
+    """The grid that the scenario was applied to."""
     relays: tuple[Relay, ...]
     bounds: OutageBounds
     report: ImportReport
@@ -55,10 +57,10 @@ def read_grid(scenario: Scenario, report: ImportReport) -> Grid:
         raise InputError(Problem(f"cannot be read: {error.strerror or error}", file)) from None
 
 
-def apply(scenario: Scenario, grid: Grid, report: ImportReport) -> Setup:
+def apply(scenario: Scenario, read: Grid, report: ImportReport) -> Setup:
     """Apply the whole scenario to a grid as it was read."""
     context = Context(scenario.places, report)
-    grid = earthing.without_placeholders(gaps.without_placeholders(grid, report))
+    grid = earthing.without_placeholders(gaps.without_placeholders(read, report))
     # The scenario's own data come before validation, so that they can mend the file's.
     grid = _with_generator_data(grid, scenario, context)
     if problems := problems_of(grid):
@@ -69,12 +71,12 @@ def apply(scenario: Scenario, grid: Grid, report: ImportReport) -> Setup:
     if scenario.grid_options.merge_parallel_lines:
         grid, context.merged = merge_parallel_lines(grid, report)
     grid = with_renewables(grid, scenario, context)
-    return _setup(scenario, gaps.with_source_data(grid, scenario.assume, report), context)
+    return _setup(scenario, read, gaps.with_source_data(grid, scenario.assume, report), context)
 
 
 def reapply(scenario: Scenario, filled: Grid, report: ImportReport) -> Setup:
     """Apply only the initial outages, relays and bounds, to a `Setup.filled` that was switched."""
-    return _setup(scenario, filled, Context(scenario.places, report))
+    return _setup(scenario, filled, filled, Context(scenario.places, report))
 
 
 def _with_generator_data(grid: Grid, scenario: Scenario, context: Context) -> Grid:
@@ -90,10 +92,12 @@ def _with_generator_data(grid: Grid, scenario: Scenario, context: Context) -> Gr
                 context.report.assume(f"the scenario sets {field} = {shown}", machine.id)
             plain = {field: value for field, value in values.items() if hasattr(machine, field)}
             given[machine.id] = earthing.with_machine_data(replace(machine, **plain), data)
+            if data.xdss_pu is None:
+                doubts.warn_of_new_rating(machine, given[machine.id], context.report)
     return gaps.changed(grid, Machine, lambda machine: given.get(machine.id, machine))
 
 
-def _setup(scenario: Scenario, filled: Grid, context: Context) -> Setup:
+def _setup(scenario: Scenario, read: Grid, filled: Grid, context: Context) -> Setup:
     elements = Directory(context, "element", filled.elements)
     outages = elements.find_all(("initial_outages",), scenario.initial_outages)
     grid = filled.without({element.id for _, element in outages}) if outages else filled
@@ -102,9 +106,11 @@ def _setup(scenario: Scenario, filled: Grid, context: Context) -> Setup:
     if not _has_source(grid):
         context.problems.append(_no_source(scenario, filled, context))
     context.raise_any()
+    doubts.warn_of_grid(grid, context.report)
     return Setup(
         grid=grid,
         filled=filled,
+        read=read,
         relays=relays,
         bounds=bounds,
         report=context.report,

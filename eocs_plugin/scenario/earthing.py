@@ -19,7 +19,7 @@ from eocs_plugin.grid import (
     Renewable,
     Transformer,
 )
-from eocs_plugin.scenario.gaps import changed, positive
+from eocs_plugin.scenario.gaps import PLACEHOLDER_PU, changed, positive
 from eocs_plugin.scenario.sections import (
     AssumedZeroSequence,
     GeneratorData,
@@ -33,7 +33,6 @@ L = TypeVar("L", Line, Impedance)
 
 _KEY = "assume.zero_sequence"
 _MOST_Z0_TO_Z = 1000.0
-_PLACEHOLDER_PU = 999.0
 
 
 def without_placeholders(grid: Grid) -> Grid:
@@ -47,7 +46,7 @@ def without_placeholders(grid: Grid) -> Grid:
                 return replace(element, z0_ohm=None)
             case Transformer() if any(map(_stands_in, element.z0_ohm or (), element.z_ohm)):
                 return replace(element, z0_ohm=None)
-            case Machine(z0_pu=complex(imag=x0_pu)) if not 0 < x0_pu < _PLACEHOLDER_PU:
+            case Machine(z0_pu=complex(imag=x0_pu)) if not 0 < x0_pu < PLACEHOLDER_PU:
                 return replace(element, z0_pu=None)
             case Feeder():
                 minimum = element.minimum and _cleared_level(element.minimum)

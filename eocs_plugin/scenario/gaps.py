@@ -18,11 +18,12 @@ from eocs_plugin.grid import (
     Switch,
     Transformer,
 )
+from eocs_plugin.scenario.doubts import warn_of_rating
 from eocs_plugin.scenario.sections import AssumedGenerator, Assumptions
 
 E = TypeVar("E", bound=Element)
 
-_PLACEHOLDER_PU = 999.0
+PLACEHOLDER_PU = 999.0
 _LARGEST_LIKELY_MVA = 5000.0
 _LOW_VOLTAGE_KV = 1.0
 # IEC 60909-0, for groups of low-voltage motors and for large high-voltage motors.
@@ -42,12 +43,12 @@ def positive(value: float | None) -> float | None:
 
 def without_placeholders(grid: Grid, report: ImportReport) -> Grid:
     """The grid without the subtransient impedances that only stand in for missing ones."""
-    given = {m.xdss_pu for m in grid.every(Machine) if 0 < (m.xdss_pu or 0) < _PLACEHOLDER_PU}
+    given = {m.xdss_pu for m in grid.every(Machine) if 0 < (m.xdss_pu or 0) < PLACEHOLDER_PU}
 
     def cleared(machine: Machine) -> Machine:
         xdss_pu = machine.xdss_pu
         if xdss_pu is not None:
-            if xdss_pu != 0 and not xdss_pu >= _PLACEHOLDER_PU and not {xdss_pu} == given == {1}:
+            if xdss_pu != 0 and not xdss_pu >= PLACEHOLDER_PU and not {xdss_pu} == given == {1}:
                 return machine
             report.leave_out(f"x''d = {xdss_pu:g} pu, which is a placeholder", machine.id)
         return replace(machine, xdss_pu=None, r_pu=None)
@@ -132,6 +133,8 @@ def with_source_data(grid: Grid, assume: Assumptions, report: ImportReport) -> G
 
 
 def _machine(machine: Machine, assume: AssumedGenerator, report: ImportReport) -> Machine:
+    if machine.xdss_pu is None:
+        warn_of_rating(machine, report)
     machine = replace(machine, sn_mva=rating_mva(machine, assume, report))
     if machine.xdss_pu is None:
         text = f"no x''d: {assume.xdss_pu:g} pu (assume.generator.xdss_pu)"

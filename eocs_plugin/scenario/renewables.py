@@ -4,8 +4,10 @@ import hashlib
 import math
 from dataclasses import replace
 
+from eocs_plugin import wording
 from eocs_plugin.faults.method import RenewableModel
 from eocs_plugin.grid import Element, Grid, ImportReport, Machine, Renewable
+from eocs_plugin.scenario.doubts import warn_of_rating
 from eocs_plugin.scenario.gaps import changed, positive, rating_mva
 from eocs_plugin.scenario.names import Context, Directory
 from eocs_plugin.scenario.places import Key
@@ -55,8 +57,7 @@ def _named(grid: Grid, scenario: Scenario, context: Context) -> dict[str, int]:
 
 def _buses_with(units: list[Generator]) -> str:
     buses = list(dict.fromkeys(unit.bus for unit in units))
-    listed = ", ".join(buses[:12]) + (f" and {len(buses) - 12} more" if len(buses) > 12 else "")
-    return f"these have one: {listed}" if buses else "nor has any other"
+    return f"these have one: {wording.some(buses, 12)}" if buses else "nor has any other"
 
 
 def _drawn(
@@ -95,6 +96,8 @@ def _placed(
     scenario: Scenario,
     report: ImportReport,
 ) -> Renewable:
+    if not placement.sn_mva:
+        warn_of_rating(unit, report)
     if isinstance(unit, Machine):
         sn_mva = placement.sn_mva or rating_mva(unit, scenario.assume.generator, report)
         report.assume(f"the scenario replaces the machine by a {model.name} unit", unit.id)
@@ -118,6 +121,7 @@ def _placed(
 def _unnamed(
     unit: Renewable, model: RenewableModel, assume: AssumedRenewable, report: ImportReport
 ) -> Renewable:
+    warn_of_rating(unit, report)
     sn_mva = _rating_mva(unit, assume, report)
     if unit.characteristic is not None:
         limit_pu = unit.characteristic.largest_pu if unit.i_limit_pu is None else unit.i_limit_pu

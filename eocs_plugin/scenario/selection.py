@@ -20,7 +20,7 @@ def relays(grid: Grid, wanted: tuple[str, ...] | None, context: Context) -> tupl
         context.report.leave_out("no relay on a line with both ends on one bus", line.id)
         del working[line.id]
     if wanted is None:
-        return tuple(relay for line in working.values() for relay in _both_ends(line))
+        return tuple(relay for line in working.values() for relay in both_ends(line))
     lines = Directory(context, "line", grid.every(Line), grid.elements)
     listed = dict.fromkeys(
         relay
@@ -33,7 +33,7 @@ def relays(grid: Grid, wanted: tuple[str, ...] | None, context: Context) -> tupl
     return tuple(relay for relay in listed if relay.line in working)
 
 
-def _both_ends(line: Line) -> list[Relay]:
+def both_ends(line: Line) -> list[Relay]:
     return [Relay(line.id, line.from_bus, line.to_bus), Relay(line.id, line.to_bus, line.from_bus)]
 
 
@@ -45,13 +45,13 @@ def _meant(
     cut = next((cut for cut in cuts if lines.matches(text[:cut])), cuts[-1])
     line = lines.find(key, text[:cut])
     if line is None or cut == len(text):
-        return _both_ends(line) if line else []
+        return both_ends(line) if line else []
     ends = Directory(context, "bus", [grid.bus[bus] for bus in dict.fromkeys(line.buses)])
     if not ends.matches(end := text[cut + 1 :]):
         context.add(key, f"{line.id} ends at the buses {' and '.join(line.buses)}, not at '{end}'")
         return []
     bus = ends.find(key, end)
-    return [relay for relay in _both_ends(line) if bus and relay.bus == bus.id]
+    return [relay for relay in both_ends(line) if bus and relay.bus == bus.id]
 
 
 def bounds(grid: Grid, limits: Limits, context: Context) -> OutageBounds:

@@ -64,6 +64,7 @@ def test_the_boundary_set_that_fits_is_found_beside_the_model(tmp_path, loose):
     [model] = write(tmp_path, {"model.zip": zipped(bordered().files(*MODEL))})
     assert read(model, report=report).element["CX"].buses == ("C", "X")
     assert any("beside the model" in n.text and "EQ_BD.xml" in n.text for n in report.notes)
+    assert {file.name for file in report.files} == set(boundary if loose else ["right.zip"])
     told = " ".join(note.text for note in report.notes)
     for name in boundary if loose else ["right.zip"]:
         assert hashlib.sha256((tmp_path / name).read_bytes()).hexdigest() in told

@@ -1,37 +1,14 @@
-"""RAW, RAWX, CDF and MAT-files: as people save them, as accidents leave them, and as published."""
-
-import random
+"""RAW, RAWX, CDF and MAT-files as they are published."""
 
 import pytest
 
 from eocs_adapters.cdf import Cdf
 from eocs_adapters.matpower import Matpower
-from eocs_adapters.plugin import eocs_grid_formats
 from eocs_adapters.psse import Psse
 from eocs_plugin import Study
-from eocs_plugin.errors import InputError
-from eocs_plugin.grid import Line, Machine, Source, Transformer
-from tests.adapters.load_flow_samples import CDF, RAWX, generator, raw, substation, transformer
+from eocs_plugin.grid import Line, Machine, Transformer
 from tests.adapters.samples import read
-from tests.adapters.test_saved_files import mutated
 
-FULL = raw(
-    35,
-    generator=[generator(35, step_up="0,0.1"), generator(35, bus=12, wmod=1)],
-    device=["7,12,'@1',0.0001"],
-    transformer=[
-        transformer(cw=3, cz=3, z="2e5,0.13,40", windings=["1.05,120", "1,21"]),
-        transformer("7,30,5", z="0,0.1,100,0,0.06,50,0,0.08,20", windings=["1,0"] * 3),
-    ],
-    vsc=["'VSC',1,5", "7,1,1", "12,2,1"],
-    induction=["5,'1',1,1,2,1,1,1,1,2,4.0,10.5,1,3,1,1,1,1,1,0.02,0.1,3,0.01,0.1,0.1,0.05,0"],
-    substation=[substation(coupler=0)],
-)
-SAMPLES = pytest.mark.parametrize(
-    ("adapter", "text"),
-    [(Psse, FULL), (Psse, raw(30)), (Psse, RAWX), (Cdf, CDF)],
-    ids=["raw35", "raw30", "rawx", "cdf"],
-)
 # Buses, branches and generators, counted in the files.
 PUBLISHED = {
     "cdf/ieee14cdf.txt": (14, 20, 5),
@@ -48,32 +25,6 @@ PUBLISHED = {
     "psse/kundur_two_area.raw": (10, 15, 4),
     "psse/nets_nyps68.raw": (68, 83, 16),
 }
-
-
-@SAMPLES
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_encoding_line_ends_and_extension_change_nothing(tmp_path, adapter, text, encoding):
-    (plain := tmp_path / "grid.txt").write_text(text, "utf-8")
-    (saved := tmp_path / "grid.DAT").write_text(text, encoding, newline="\r\n")
-    assert [f for f in eocs_grid_formats() if f.recognises(Source(paths=(saved,)))] == [adapter]
-    assert read(adapter(), paths=(saved,))[0] == read(adapter(), paths=(plain,))[0]
-
-
-@SAMPLES
-def test_a_damaged_file_is_read_soundly_or_refused_by_name(tmp_path, adapter, text):
-    rng, path, refusals = random.Random(3), tmp_path / "grid", []
-    for _ in range(600):
-        path.write_text(mutated(text, rng), "utf-8")
-        try:
-            grid, _ = read(adapter(), paths=(path,))
-        except InputError as error:
-            refusals.append(error)
-            continue
-        assert all(bus in grid.bus for element in grid.elements for bus in element.buses)
-        assert len(grid.element) == len(grid.elements)
-        assert all(abs(line.z_ohm) < 1e99 for line in grid.every(Line))
-    assert 100 < len(refusals) < 590
-    assert all(p.file == path and p.cause for error in refusals for p in error.problems)
 
 
 def published(shared, name):

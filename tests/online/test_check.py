@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from eocs_plugin import InputError, Study, hookimpl
+from eocs_plugin.grid import FaultLevel, Feeder
 from eocs_plugin.online.in_force import read_settings
 from eocs_plugin.search.problem import Extreme, Search
 from tests.double_circuit import BASE_KA
@@ -204,3 +205,10 @@ def test_a_cgmes_relay_is_found_by_its_terminal(folder):
 def test_thresholds_are_checked(study):
     with pytest.raises(InputError, match="0 % or more"):
         study.check(FITTING, moved_percent=float("nan"))
+
+
+def test_a_check_shows_the_warnings_of_the_minimum_case(caplog):
+    feeder = Feeder(id="F", bus="A", maximum=FaultLevel(sk_mva=1000))
+    Study(grid_of("AB", feeder, line("AB", 40j)), k=1).check({"AB@A": 2.0})
+    [warning] = caplog.messages
+    assert warning.endswith("minimum currents use its maximum: F")

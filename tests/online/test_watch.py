@@ -1,12 +1,14 @@
 import json
 import os
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from eocs_plugin import InputError, Study
+from eocs_plugin.grid import Bus
 from eocs_plugin.online import snapshots
 from eocs_plugin.online.freezing import freeze, thaw
 from tests.double_circuit import BASE_KA, MATPOWER
@@ -239,3 +241,24 @@ def test_a_folder_holds_one_watch_of_one_study(study, folder):
     (folder / "out/state.sqlite").unlink()
     with pytest.raises(InputError, match="move it away"):
         study.watch(out="out")
+
+
+def test_a_watch_starts_from_the_grid_that_its_study_read():
+    Path("grid.m").write_text(MATPOWER)
+    study = Study("grid.m", k=1)
+    Path("grid.m").write_text(STRONGER)
+    with study.watch() as watch:
+        assert watch.grid == study.grid
+
+
+def test_switching_in_on_a_bus_that_is_out_of_service_is_a_warning(caplog):
+    grid = spur().grid
+    dead = Bus(id="D", vn_kv=110, in_service=False)
+    off = line("CD", 10j, in_service=False)
+    grid = replace(grid, buses=(*grid.buses, dead), elements=(*grid.elements, off))
+    with Study(grid, k=1).watch() as watch:
+        watch.apply({"in": "AB"})
+        assert "idle" not in caplog.text
+        watch.apply({"in": "CD"})
+        assert "switched in, but idle" in caplog.text
+        assert caplog.messages[-1].endswith(": CD")

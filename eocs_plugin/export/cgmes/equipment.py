@@ -12,7 +12,7 @@ from eocs_plugin.export.cgmes import limits
 from eocs_plugin.export.cgmes.links import End, Model
 from eocs_plugin.export.cgmes.rdf import AUTHORITY, V3, Document, Header, Properties, Value
 from eocs_plugin.export.cgmes.topology import Frame
-from eocs_plugin.faults.impedances import machine_ohm
+from eocs_plugin.faults.impedances import machine_ohm, star_ohm
 from eocs_plugin.grid import (
     Element,
     FaultLevel,
@@ -143,12 +143,9 @@ def _transformer(frame: Frame, transformer: Transformer) -> None:
         frame.part("PowerTransformerEnd", transformer, properties, number)
 
 
-def _legs_ohm(pairs_ohm: tuple[complex, ...]) -> tuple[complex, ...]:
+def _legs_ohm(pairs_ohm: tuple[complex, ...]) -> list[complex]:
     """The star equivalent. Of two windings, CGMES gives the first the whole impedance."""
-    if len(pairs_ohm) == 1:
-        return pairs_ohm[0], 0j
-    z12, z23, z31 = pairs_ohm
-    return (z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2
+    return [pairs_ohm[0], 0j] if len(pairs_ohm) == 1 else star_ohm(pairs_ohm)
 
 
 def _machine(frame: Frame, machine: Machine) -> None:

@@ -6,6 +6,7 @@ from eocs_plugin.export.cgmes import rdf
 from eocs_plugin.export.cgmes.rdf import Document, Header, Properties, Ref
 from eocs_plugin.faults.impedances import nominal_kv
 from eocs_plugin.grid import Element, Grid, Impedance, Machine, Switch, Transformer
+from eocs_plugin.grid.model import all_buses
 
 _LONGEST_NAME = 128
 
@@ -115,7 +116,7 @@ def _sites(grid: Grid) -> dict[str, str]:
     neighbours: dict[str, list[str]] = {bus.id: [] for bus in grid.buses}
     for element in grid.working(Element):
         if isinstance(element, Transformer | Switch | Impedance):
-            for bus in (buses := _all_buses(element)):
+            for bus in (buses := all_buses(element)):
                 neighbours[bus] += buses
     sites: dict[str, str] = {}
     for first in grid.buses:
@@ -125,9 +126,3 @@ def _sites(grid: Grid) -> dict[str, str]:
                 sites[bus] = first.id
                 queue += neighbours[bus]
     return sites
-
-
-def _all_buses(element: Element) -> list[str]:
-    if isinstance(element, Transformer):
-        return [winding.bus for winding in element.windings]
-    return list(element.buses)

@@ -225,13 +225,20 @@ def test_what_may_carry_fault_current_is_never_left_out_quietly(load):
     model.line("Stub", "A")
     model.line("Single", "A", "B", kind=("TypLne", OVERHEAD | {"nlnph": 1}))
     model.add("StaCubic", "orphan", folder="C", obj_id="4711", obj_bus=0)
-    model["G type"]["ugn"] = 2
     model["Roof"]["phtech"] = 3
     grid, notes = load(model)
     warned = {line.rpartition(": ")[2] for line in notes.splitlines() if line.startswith("warning")}
-    assert warned == {"Link", "Earthing", "Stub", "Single", "C", "G", "Roof", "AC1, AC2"}
+    assert warned == {"Link", "Earthing", "Stub", "Single", "C", "Roof", "AC1, AC2"}
     assert "DC" not in grid.bus
     assert "left out: the class ElmLod: Town" in notes
+
+
+def test_a_rated_voltage_that_does_not_suit_its_terminal_is_a_warning(tmp_path):
+    model = everything()
+    model["G type"]["ugn"] = 2
+    notes = Study(model.save(tmp_path)).inspect().notes
+    [ids] = notes["ids"][notes["text"].str.startswith("a rated voltage of 2 kV")]
+    assert ids == ("G", "G_2")
 
 
 def test_ids_are_names_made_unique_by_their_place(load):

@@ -21,9 +21,10 @@ MAX_RATIO = 200
 """Grid files shrink by a factor of 10 to 40."""
 MAX_MEMBERS = 10_000
 MAX_DEPTH = 4
+HEAD_BYTES = 2**14
+"""Enough to tell a format."""
 
 _ALWAYS_ALLOWED_BYTES = 2**25
-_HEAD_BYTES = 2**14
 _MOST_PEEKED = 50
 _ZIP = b"PK\x03\x04"
 _STREAMS: dict[bytes, Callable[[Any], Any]] = {
@@ -44,6 +45,10 @@ class Member(NamedTuple):
     """The path of a file, followed by its names within any archives."""
     content: bytes
 
+    @property
+    def head(self) -> str:
+        return decode(self.content[:HEAD_BYTES])
+
 
 def unpack(path: Path) -> list[Member]:
     """The files in a zip, gzip, bzip2 or xz archive, nested ones too; or else the file itself."""
@@ -58,7 +63,7 @@ def heads(path: Path) -> Iterator[str]:
 
 
 def _heads(file: Any, depth: int) -> Iterator[str]:
-    head = file.read(_HEAD_BYTES)
+    head = file.read(HEAD_BYTES)
     if not head.startswith((_ZIP, *_STREAMS)) or depth > 2:
         yield decode(head)
         return
