@@ -47,9 +47,7 @@ def inner(function: F) -> F:
 @cache
 def _digest() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(s for s in sources if _KERNEL_SOURCE.search(s))).hexdigest()[
-        :8
-    ]
+    return hashlib.sha256(b"".join(s for s in sources if _KERNEL_SOURCE.search(s))).hexdigest()[:8]
 
 
 @inner

@@ -40,7 +40,9 @@ class Superposition(SequenceMethod):
             builder.add_machine(machine, impedances.machine_ohm(grid, machine), 1.0, factor)
         for feeder in grid.working(Feeder):
             level = impedances.fault_level(feeder, case, report)
-            z_ohm = impedances.feeder_ohm(grid, feeder, level, factor)
+            # Of its stated impedance and its stated fault level, the safer one holds.
+            c = (min if case == "max" else max)(factor, level.voltage_factor or factor)
+            z_ohm = impedances.feeder_ohm(grid, feeder, level, c)
             builder.add_feeder(feeder, level, z_ohm, factor)
         for motor in grid.working(Motor):
             if self.motors and case == "max":

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import cast
 
 import torch
 from torch import Tensor, nn
@@ -86,8 +87,8 @@ class Stacked(nn.Module):
         whole = self.whole(features.flatten(1)).index_select(0, batch.condition)
         rows = batch.condition[:, None] * features.shape[1] + batch.ends
         ends = features.flatten(0, 1).index_select(0, rows.flatten()).view(len(rows), -1)
-        state: Tensor = whole * self.gate(batch.relay) + self.shift(batch.relay) + self.ends(ends)
+        state = whole * self.gate(batch.relay) + self.shift(batch.relay) + self.ends(ends)
         state = self.blank(state)
         for linear in self.decision:
             state = linear(state.relu())
-        return state
+        return cast(Tensor, state)

@@ -66,7 +66,11 @@ class OutageBounds:
 
 @dataclass(frozen=True)
 class Question:
-    """The largest or smallest current at a relay for a fault, or its ratio to another relay's."""
+    """The largest or smallest current at a relay for a fault, or its ratio to another relay's.
+
+    No phase is shifted, so the phase currents of an unbalanced fault must not be asked for beyond
+    a star-delta transformer.
+    """
 
     relay: Relay
     fault: ShortCircuit
@@ -89,7 +93,11 @@ class Question:
     @property
     def is_shielded(self) -> bool:
         """Whether a bolted fault on the remote bus hides all beyond it from the answer."""
-        return self == largest_current(self.relay)
+        fault = self.fault
+        asked = self.goal, self.measure, self.over, fault.type, fault.line, fault.resistance_ohm
+        return (
+            asked == ("max", "phase", None, "3ph", None, 0) and fault.bus == self.relay.remote_bus
+        )
 
     def value(self, merit: float) -> float | None:
         """The current in kA, or the ratio, at which `fraction` is `merit`. Below 0 it has none."""

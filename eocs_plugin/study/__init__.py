@@ -63,7 +63,8 @@ class Study:
         )
         self._scenario, self._setup = scenario, prepare(scenario, self._plugins)
         tables = check_rules(scenario.rules, self.grid, scenario.places.problem)
-        inputs = input_hashes([*filter(None, [scenario.file]), *scenario.source.paths, *tables])
+        read = [scenario.file, *scenario.source.paths, *self._setup.report.files, *tables]
+        inputs = input_hashes(filter(None, read))
         read_s = time.perf_counter() - started_s
         self._calculation = Calculation(scenario, self._setup, self._plugins, inputs, read_s)
 

@@ -114,7 +114,7 @@ class Calculation:
         for note in report.notes:
             if note.topic == "warning" and note not in self.warned:
                 self.warned.add(note)
-                _log.warning("%s", ": ".join(filter(None, [note.text, wording.some(note.ids)])))
+                _log.warning("%s", note)
 
     def announce(
         self, allow_long: bool, conditions: int = 1, network: Network | None = None

@@ -10,7 +10,8 @@ from eocs_plugin.errors import InputError, Problem, did_you_mean
 from eocs_plugin.faults import currents
 from eocs_plugin.faults.kinds import SEQUENCES, FaultType
 from eocs_plugin.faults.method import Case
-from eocs_plugin.grid import Grid
+from eocs_plugin.grid import Grid, ImportReport
+from eocs_plugin.scenario.names import Context, Directory
 from eocs_plugin.study.calculation import Calculation
 
 
@@ -46,10 +47,8 @@ def fault_table(
 
 
 def _bus_id(calculation: Calculation, word: str) -> str:
-    grid = calculation.setup.grid
-    if word in grid.bus:
-        return word
-    named = [bus.id for bus in grid.buses if word and bus.name == word]
+    grid, context = calculation.setup.grid, Context(calculation.scenario.places, ImportReport())
+    named = [bus.id for bus in Directory(context, "bus", grid.buses).matches(word)]
     if len(named) == 1:
         return named[0]
     if named:

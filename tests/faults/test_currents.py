@@ -9,7 +9,16 @@ from eocs_plugin.errors import InputError
 from eocs_plugin.faults import solver
 from eocs_plugin.faults.currents import branch_currents, bus_currents
 from eocs_plugin.faults.superposition import Superposition
-from eocs_plugin.grid import Impedance, ImportReport, Motor, Switch, Transformer, Winding
+from eocs_plugin.grid import (
+    FaultLevel,
+    Feeder,
+    Impedance,
+    ImportReport,
+    Motor,
+    Switch,
+    Transformer,
+    Winding,
+)
 from tests.grids import feeder, grid_of, line, machine, renewable
 
 PHASE_KV = 110 / math.sqrt(3)
@@ -39,6 +48,13 @@ def test_a_feeder_gives_its_fault_level_whatever_the_voltage_factor():
         [5.249, 4.015, 3.249], abs=6e-4
     )
     assert ikss(chain)["A"] == pytest.approx(5.249, abs=6e-4)
+
+
+def test_a_feeder_stated_in_ohms_gives_more_with_a_higher_voltage():
+    level = FaultLevel(sk_mva=1000, r_to_x=0, voltage_factor=1.0)
+    grid = grid_of("A", Feeder(id="Q", bus="A", maximum=level, minimum=level))
+    assert ikss(grid, voltage_factor=1.1)["A"] == ka(12.1 / 1.1)
+    assert ikss(grid, voltage_factor=0.9, case="min")["A"] == ka(12.1 / 0.9)
 
 
 def test_unlike_sources_on_one_bus_add_up_in_any_order():
