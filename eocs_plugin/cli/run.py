@@ -61,7 +61,7 @@ def _summary(result: Result) -> list[str]:
     for note, group in settings[settings["note"] != ""].groupby("note"):
         lines.append(f"{wording.some(list(group.index), 4)}: {note}")
     lines += overview.findings(result)
-    topics = Counter(note.topic for note in result.notes)
+    topics: Counter[str] = Counter(note.topic for note in result.notes)
     nouns = {"assumed": "assumption", "left out": "omission"}
     if counts := [wording.count(topics[each], nouns[each]) for each in nouns if topics[each]]:
         lines.append(f"The currents rest on {' and '.join(counts)}: see eocs inspect or run.json")

@@ -19,6 +19,9 @@ class Aliases:
             self._names.pop(both, None)
 
     def __call__(self, text: str) -> str:
+        for mrid in _MRID.findall(text):
+            if name := self._names.get(mrid):
+                text = text.replace(f"{mrid} ({name})", mrid)  # or the name would stand twice
         return _MRID.sub(lambda match: self._names.get(match[0], match[0]), text)
 
 

@@ -38,7 +38,9 @@ def test_a_cgmes_grid_is_shown_by_name_and_written_by_id(eocs, folder):
     with (folder / "results/cgmes_model/settings.csv").open(encoding="utf-8-sig") as file:
         assert {len(row["line"]) for row in csv.DictReader(file)} == {36}
 
-    assert "L1-2_2 out" in eocs("explain", grid, "L1-2@1").out
+    sheet = eocs("explain", grid, "L1-2@1").out
+    assert sheet.startswith("Relay L1-2@1: on line L1-2 at bus 1, towards bus 2\n")
+    assert "L1-2_2 out" in sheet
     (folder / "low.csv").write_text("relay,pickup_ka\nL1-2@1,2\n")
     assert "\nL1-2@1: can overreach\n" in eocs("check", grid, "--settings", "low.csv").out
     eocs("init", grid, "--out", "s.yaml")
