@@ -262,7 +262,9 @@ class Watch:
         self, error: InputError, cause: str, event: str | None = None, heard: Mapping[str, str] = {}
     ) -> list[Decision]:
         problems = str(error).split("\n")
-        _log.warning("%s is not used: %s", cause, "\n".join(problems))
+        # JSON can hold half a character, which no log could write.
+        text = "\n".join(problems).encode(errors="backslashreplace").decode()
+        _log.warning("%s is not used: %s", cause, text)
         decision = {"decision": "reject", "problems": problems}
         return self._commit(self._state, [decision], cause, event, heard)
 

@@ -85,7 +85,7 @@ class Gauge:
         """The backup's largest current for a fault on the other's line, which is at its start."""
         wishes = {}
         for relay, other in pairs:
-            meaning = f"largest current in {relay.id} for a fault on {other.line}"
+            meaning = f"largest current in {relay.id} for a fault on {other.line} or its bus"
             faults = [ShortCircuit(other.bus), along(other, 0, True)]
             wishes[relay, other] = Wish(meaning, relay, faults)
         return self.largest(wishes)
