@@ -263,8 +263,8 @@ class Watch:
     ) -> list[Decision]:
         problems = str(error).split("\n")
         # JSON can hold half a character, which no log could write.
-        text = "\n".join(problems).encode(errors="backslashreplace").decode()
-        _log.warning("%s is not used: %s", cause, text)
+        text = f"{cause} is not used: " + "\n".join(problems)
+        _log.warning("%s", text.encode(errors="backslashreplace").decode())
         decision = {"decision": "reject", "problems": problems}
         return self._commit(self._state, [decision], cause, event, heard)
 
