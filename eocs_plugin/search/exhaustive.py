@@ -11,6 +11,9 @@ from eocs_plugin.search.problem import Answerer, GeneralSearch, OutageBounds, Re
 if TYPE_CHECKING:
     from eocs_plugin.faults.network import Network
 
+_BATCH = 32
+"""So many questions share each factorisation."""
+
 
 class Exhaustive(GeneralSearch):
     """Solves every outage set from scratch. Slow, and plainly right."""
@@ -25,8 +28,9 @@ class Exhaustive(GeneralSearch):
         return Enumeration(network, bounds)
 
     def batch_size(self, questions: int, workers: int) -> int:
-        return 32  # which share each factorisation
+        return _BATCH
 
     def seconds(self, network: Network, relays: Sequence[Relay], bounds: OutageBounds) -> float:
         ports = network.earth + len(network.z_pu)
-        return min(bounds.size, 10**100) * len(relays) * (2.5e-4 + 1e-7 * ports)
+        factorising_s = (1 + len(relays) // _BATCH) * (1e-3 + 2e-6 * ports)
+        return min(bounds.size, 10**100) * (factorising_s + len(relays) * (2.5e-4 + 1e-8 * ports))
