@@ -14,8 +14,9 @@ from eocs_plugin.grid import Characteristic
 
 SETTLED_PU = 1e-9
 """Currents have settled when their curves ask for no greater change than this."""
-_AIM_PU = 1e-12
+_AIM_PU = 1e-11
 """The iteration goes on to here if it can, so that its error cannot decide a tie."""
+_NEAR_PU = 1e-2
 _MOST_SWEEPS = 2000
 
 
@@ -145,8 +146,14 @@ def settle(
                 if live[j]:
                     voltage += z_pu[i, j] * current[j]
             step = site_current(sites, chosen[i], size(voltage)) - current[i]
-            swings = (step * last_step[i].conjugate()).real < -0.4 * squared(last_step[i])
-            damping[i] = damping[i] * 0.5 if swings else min(damping[i] * 1.1, 1.0)
+            along, before = (step * last_step[i].conjugate()).real, squared(last_step[i])
+            if along < -0.4 * before:
+                damping[i] *= 0.5
+            elif before < _NEAR_PU**2 and along < 0.4 * before:
+                # So near the end the curve is straight, and the secant points at the answer.
+                damping[i] = min(damping[i] * before / (before - along), 1.5)
+            else:
+                damping[i] = min(damping[i] * 1.1, 1.0)
             current[i] += damping[i] * step
             last_step[i] = step
             worst = max(worst, squared(step))

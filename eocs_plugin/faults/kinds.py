@@ -5,7 +5,9 @@ Sequences are numbered 0 positive, 1 negative and 2 zero, so that a fault needs 
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal, NamedTuple
 
 FaultType = Literal["3ph", "2ph", "1ph", "2ph-e"]
@@ -35,12 +37,14 @@ _A = cmath.rect(1, 2 * math.pi / 3)
 _PHASES = ((1, 1, 1), (_A * _A, _A, 1), (_A, _A * _A, 1))
 
 
-def ties(fault_type: FaultType, earthed: bool) -> list[Tie]:
+@cache
+def ties(fault_type: FaultType, earthed: bool) -> Sequence[Tie]:
     """Those of a fault at a place that has, or has not, a zero-sequence path to earth."""
     return [tie for tie in _TIES[fault_type] if earthed or len(tie.pattern) <= ZERO]
 
 
-def meters(measure: Measure, fault_type: FaultType) -> list[tuple[complex, ...]]:
+@cache
+def meters(measure: Measure, fault_type: FaultType) -> Sequence[tuple[complex, ...]]:
     """The weights of the sequence currents in each current of which the largest is measured."""
     count = SEQUENCES[fault_type]
     if measure == "earth":

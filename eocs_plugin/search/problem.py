@@ -202,7 +202,7 @@ class GeneralSearch(Search):
 
     def batch_size(self, questions: int, workers: int) -> int:
         """How many of so many questions to answer in one go."""
-        return min(max(questions // (4 * workers), 1), 64)
+        return min(max(questions // (8 * workers), 1), 64)
 
     @final
     def run(

@@ -56,7 +56,8 @@ def set_relays(
     index = pd.Index([extreme.relay.id for extreme in extremes], name="relay")
     table = pd.DataFrame({**found, **ruled, **remarks, **_verdicts(book, extremes)}, index=index)
     # A column with no value at all is still one of numbers.
-    table = table.astype({name: float for name in ruled if table[name].isna().all()})
+    for name in (name for name in ruled if table[name].isna().all()):
+        table[name] = table[name].astype(float)
     return table, Sheets(grid, extremes, rules, book)
 
 

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 from copy import deepcopy
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -50,6 +51,9 @@ class Calculation:
     read_s: float
     warned: set[Note] = field(default_factory=set)
     """So that each warning is logged once."""
+    _networks: dict[tuple[Case, int], tuple[Network, ImportReport]] = field(
+        default_factory=dict, init=False
+    )
 
     def result(
         self,
@@ -62,7 +66,7 @@ class Calculation:
         started_s = time.perf_counter()
         network, report = self.network()
         if allow_long is not None:
-            self.announce(allow_long, network=network)
+            self.announce(allow_long)
         built_s = time.perf_counter()
         with learning_steps.learnt(self.scenario, self.setup, out, progress) as (search, metrics):
             learnt_s = time.perf_counter()
@@ -102,13 +106,16 @@ class Calculation:
 
     def network(self, case: Case = "max", sequences: int = 1) -> tuple[Network, ImportReport]:
         """With a copy of the import report, so that one calculation's notes stay its own."""
-        report = deepcopy(self.setup.report)
-        try:
-            network = self.scenario.solver.network(self.setup.grid, report, case, sequences)
-        except InputError as error:
-            raise error.in_file(str(self.scenario.source)) from None
-        self.warn(report)
-        return network, report
+        if (case, sequences) not in self._networks:
+            report = deepcopy(self.setup.report)
+            try:
+                network = self.scenario.solver.network(self.setup.grid, report, case, sequences)
+            except InputError as error:
+                raise error.in_file(str(self.scenario.source)) from None
+            self.warn(report)
+            self._networks[case, sequences] = network, report
+        network, report = self._networks[case, sequences]
+        return network, deepcopy(report)
 
     def warn(self, report: ImportReport) -> None:
         for note in report.notes:
@@ -116,11 +123,9 @@ class Calculation:
                 self.warned.add(note)
                 _log.warning("%s", note)
 
-    def announce(
-        self, allow_long: bool, conditions: int = 1, network: Network | None = None
-    ) -> float:
+    def announce(self, allow_long: bool, conditions: int = 1) -> float:
         """Gives the seconds that the search of one initial condition may take."""
-        network = network or self.network()[0]
+        network, _ = self.network()
         relays, bounds = self.setup.relays, self.setup.bounds
         try:
             seconds = conditions * self.scenario.search.seconds(network, relays, bounds)
@@ -164,6 +169,10 @@ class Calculation:
         subject = self.setup.grid, scenario.solver, search, self.setup.bounds
         return Inquiry(*subject, report, progress, scenario.executor, journal=journal)
 
+    @cached_property
+    def _grid_hash(self) -> str:
+        return grid_hash(self.setup.grid)
+
     def _record(
         self, extremes: Sequence[Extreme], report: ImportReport, timings_s: Mapping[str, float]
     ) -> dict[str, object]:
@@ -174,7 +183,7 @@ class Calculation:
             "grid": {
                 "source": str(self.scenario.source),
                 "format": self.setup.format_name,
-                "sha256": grid_hash(self.setup.grid),
+                "sha256": self._grid_hash,
             },
             "scenario": self.scenario.resolved(),
             "versions": versions(self.plugins.versions),

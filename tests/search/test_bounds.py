@@ -43,18 +43,22 @@ def all_bounds(engine, question):
         return
     count, pairs, number = work.local.counts[0].candidates, survey.pairs, work.local.number
     work.free[:count] = True
-    enclosure.enclose(survey.sites, work, 0, 1.01 * answer.initial, solved)
-    bounds.score(work, 0, solved)
+    enclosure.enclose(survey.sites, work, 0, answer.initial, 0.01, solved)
+    bar = 1.1 * answer.initial
+    bounds.score(work, 0, solved, bar)
+    bounds.bound_singles(work, 0, solved)
     strong = {
-        (number[pairs.partner[pair]], number[later]): pairs.mutual_pu[pair]
+        (number[pairs.partner[pair]], number[later]): pair
         for later in range(len(number))
         for pair in range(pairs.first[later], pairs.first[later + 1])
     }
     for chosen in [*combinations(range(count), 1), *combinations(range(count), 2)]:
         if len(chosen) == 1:
-            bound = bounds.bound_one(work, 0, solved, *chosen)
+            bound = work.bound[chosen[0]]
         elif chosen in strong:
-            bound, _ = bounds.bound_two(work, 0, solved, *chosen, strong[chosen])
+            bound, _ = bounds.bound_two(work, 0, solved, *chosen, pairs.mutual_pu[strong[chosen]])
+            if pairs.strength[strong[chosen]] < work.tolerated[list(chosen)].min():
+                bound = min(bar, bound)
         else:
             bound = work.score[list(chosen)].max()
         work.conditions.chosen[: len(chosen)] = chosen

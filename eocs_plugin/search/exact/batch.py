@@ -5,6 +5,7 @@ the network's ports. So the kernels need to know nothing of phases, fault types 
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,7 +102,12 @@ def make_batch(network: Network, questions: Sequence[Question], k: int, toleranc
 
 
 def _table(rows: Sequence[tuple[Any, ...]], kind: type[Any]) -> Record:
-    return np.array(rows, records(0, **kind.__annotations__).dtype)
+    return np.array(rows, _row_type(kind))
+
+
+@cache
+def _row_type(kind: type[Any]) -> Any:
+    return records(0, **kind.__annotations__).dtype
 
 
 def _ask(

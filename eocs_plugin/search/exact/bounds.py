@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from eocs_plugin.compiled import Phasors, inner, inverse, size, squared
+from eocs_plugin.compiled import Phasors, at_most, inner, inverse, size, squared
 from eocs_plugin.search.exact.conditions import updated
 from eocs_plugin.search.exact.solving import ceiling
 from eocs_plugin.search.exact.survey import STRONG
@@ -20,7 +20,38 @@ _LOUD = 1e100
 
 
 @inner
-def bound_one(work: Workspace, depth: int, solved: Enclosure, candidate: int) -> float:
+def bound_singles(work: Workspace, depth: int, solved: Enclosure) -> None:
+    """Fill in `work.bound` for each free candidate alone."""
+    local, counts, bound = work.local, work.local.counts[0], work.bound
+    if counts.across_sequences or not counts.meters == counts.tops == 1:
+        for candidate in range(counts.candidates):
+            if work.free[candidate]:
+                bound[candidate] = _bound_one(work, depth, solved, candidate)
+        return
+    # The same for one meter and one leg, in a loop that the compiler can vectorise.
+    transfer, pull, stir = work.conditions.transfer[depth, 0], solved.pull[0], solved.stir
+    loop_pu, drive_pu, drive_size_pu = solved.loop_pu, solved.drive_pu, solved.drive_size_pu
+    centre, error_ka, unrest = solved.flow[0], solved.error_ka[0], solved.unrest[0]
+    ports, negligible_pu, first_port, simple = (
+        counts.ports,
+        counts.negligible_pu,
+        local.first_port,
+        local.simple,
+    )
+    for leg in range(ports):
+        room = loop_pu[leg] - stir[leg] * stir[leg]
+        doubt = stir[leg] * (unrest + stir[leg] * drive_size_pu[leg]) / room
+        radius = (
+            error_ka + at_most(transfer[leg]) * doubt + pull[leg] * (drive_size_pu[leg] + doubt)
+        )
+        most = size(centre - transfer[leg] * drive_pu[leg]) + radius
+        bound[leg] = most if room > negligible_pu else np.inf
+    for candidate in range(counts.candidates):
+        bound[candidate] = bound[first_port[candidate]] if simple[candidate] else np.inf
+
+
+@inner
+def _bound_one(work: Workspace, depth: int, solved: Enclosure, candidate: int) -> float:
     counts, transfer, trial = work.local.counts[0], work.conditions.transfer, work.trial
     first, end = work.local.first_port[candidate], work.local.first_port[candidate + 1]
     stir, loop_pu, drive_size_pu = solved.stir, solved.loop_pu, solved.drive_size_pu
@@ -35,7 +66,7 @@ def bound_one(work: Workspace, depth: int, solved: Enclosure, candidate: int) ->
         for leg in range(first, end):
             doubt = stir[leg] * unrest / (loop_pu[leg] * (1 - feedback))
             centre -= transfer[depth, meter, leg] * solved.drive_pu[leg]
-            radius += size(transfer[depth, meter, leg]) * doubt
+            radius += at_most(transfer[depth, meter, leg]) * doubt
             radius += solved.pull[meter, leg] * (drive_size_pu[leg] + doubt)
         trial.centre[meter], trial.radius[meter] = centre, radius
     return ceiling(work)
@@ -72,21 +103,23 @@ def bound_two(
             mutual = updated(work, depth, one, other, mutual_pu[sequence])
             scale = inverse(own_pu[one] * own_pu[other] - mutual * mutual)
             a, b, c = own_pu[other] * scale, -mutual * scale, own_pu[one] * scale
-        size_a, size_b, size_c = size(a), size(b), size(c)
+        size_a, size_b, size_c = at_most(a), at_most(b), at_most(c)
         open_legs += not size_c * counts.negligible_pu < 1
         x, y = a * flow[one] + b * flow[other], b * flow[one] + c * flow[other]
         doubt_x, doubt_y = (
             size_a * stir[one] + size_b * stir[other],
             size_b * stir[one] + size_c * stir[other],
         )
-        size_x, size_y = size(x), size(y)
+        size_x, size_y = at_most(x), at_most(y)
         feedback += stir[one] * doubt_x + stir[other] * doubt_y
         unrest += stir[one] * size_x + stir[other] * size_y
         for meter in range(counts.meters):
             p, q = transfer[meter, one], transfer[meter, other]
             trial.centre[meter] -= p * x + q * y
             trial.radius[meter] += pull[meter, one] * size_x + pull[meter, other] * size_y
-            spread[meter] += size(a * p + b * q) * stir[one] + size(b * p + c * q) * stir[other]
+            spread[meter] += (
+                at_most(a * p + b * q) * stir[one] + at_most(b * p + c * q) * stir[other]
+            )
             spread[meter] += pull[meter, one] * doubt_x + pull[meter, other] * doubt_y
     if open_legs or not feedback < 1:
         return np.inf, open_legs == other_legs
@@ -96,11 +129,14 @@ def bound_two(
 
 
 @inner
-def score(work: Workspace, depth: int, solved: Enclosure) -> None:
+def score(work: Workspace, depth: int, solved: Enclosure, bar: float) -> None:
     """Score the free candidates, so that the higher of two scores bounds any but a strong pair.
 
     A *loud* candidate is one that the fault, the outages so far or the converters may have coupled
     to others. It gets a score that no bar reaches, ordered by its own effect.
+
+    For a single current, `work.tolerated` gets the strength up to which the same goes for the
+    candidate's strong pairs, as far as `bar` is concerned.
     """
     local, counts, trial = work.local, work.local.counts[0], work.trial
     transfer, stir, loop_pu = work.conditions.transfer[depth], solved.stir, solved.loop_pu
@@ -113,23 +149,29 @@ def score(work: Workspace, depth: int, solved: Enclosure) -> None:
     for candidate in range(counts.candidates):
         if not work.free[candidate]:
             continue
-        is_loud = not work.score[candidate] <= _QUIET
+        coupling, crossed = work.score[candidate], 0.0
+        is_loud = not coupling <= _QUIET
         for meter in range(counts.meters):
             centre, radius, weight = solved.flow[meter], solved.error_ka[meter], work.weight[meter]
+            crossed = 0.0
             for leg in range(local.first_port[candidate], local.first_port[candidate + 1]):
                 direct, pull = size(transfer[meter, leg]), solved.pull[meter, leg]
                 doubt = stir[leg] * solved.unrest[0]
                 flow = solved.drive_size_pu[leg] * loop_pu[leg] + doubt
                 # One outage's gain times the other's flow, shared by 2ab <= w a^2 + b^2 / w.
-                crossed = crossing * (weight * (direct + pull) ** 2 + flow * flow / weight)
+                crossed += (weight * (direct + pull) ** 2 + flow * flow / weight) / loop_pu[leg]
                 centre -= 2 * transfer[meter, leg] * solved.drive_pu[leg]
-                radius += (2 * (direct * doubt + pull * flow) + crossed) / loop_pu[leg]
+                radius += 2 * (direct * doubt + pull * flow) / loop_pu[leg]
+            radius += crossing * crossed
             if meter >= counts.tops:
                 centre = complex(max((centre * along).real, 0.0) if meter == followed else 0.0)
             trial.centre[meter], trial.radius[meter] = centre, 0.0 if is_loud else radius
         bound = ceiling(work)
         is_loud |= not bound < _LOUD
         work.score[candidate] = _LOUD * (1 + (bound if bound < _LOUD else 0)) if is_loud else bound
+        room = bar - bound + crossing * crossed
+        is_known = counts.meters == counts.tops == 1 and not is_loud and room > 0
+        work.tolerated[candidate] = STRONG / coupling * room / (room + crossed) if is_known else 0
 
 
 @inner

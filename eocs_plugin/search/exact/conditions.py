@@ -6,7 +6,7 @@ off the response, where ``u`` is that port's column over the root of its own ent
 
 import cmath
 
-from eocs_plugin.compiled import Phasors, inner, inverse, size
+from eocs_plugin.compiled import Phasors, at_most, inner, inverse, size
 from eocs_plugin.search.exact.cuts import completes_cut
 from eocs_plugin.search.exact.survey import Survey
 from eocs_plugin.search.exact.workspace import Workspace, fetch
@@ -165,8 +165,7 @@ def stays(work: Workspace, held: int, own_pu: complex, flow_pu: complex) -> bool
 def has_no_loop(work: Workspace, depth: int, candidate: int) -> bool:
     local = work.local
     for leg in range(local.first_port[candidate], local.first_port[candidate + 1]):
-        own_pu = work.conditions.own_pu[depth, leg]
-        if not abs(own_pu.real) + abs(own_pu.imag) <= local.counts[0].negligible_pu:
+        if not at_most(work.conditions.own_pu[depth, leg]) <= local.counts[0].negligible_pu:
             return False
     return bool(local.simple[candidate])
 

@@ -10,23 +10,28 @@ import math
 
 import numpy as np
 
-from eocs_plugin.compiled import Phasors, Reals, inner, inverse, size, squared
+from eocs_plugin.compiled import Phasors, Reals, at_most, inner, inverse, size, squared
 from eocs_plugin.faults.converters import Sites, settle, site_disc
 from eocs_plugin.search.exact.conditions import subtract
 from eocs_plugin.search.exact.solving import ceiling
 from eocs_plugin.search.exact.workspace import Enclosure, Workspace
 
-_CELL = 0.35
+_CELL = 0.4
 """The width of a cell of the voltage scan, as a share of its distance from the solved voltage."""
-_FAR_PU = 3.0
+_FLOOR_SHARE = 0.05
+"""How much of the way to the bar the error that does not fade may take up."""
+_FAR_PU = 1.5
 _LEAST_PIVOT = 0.05
 
 
 @inner
-def enclose(sites: Sites, work: Workspace, depth: int, bar: float, solved: Enclosure) -> None:
-    """Solve a condition into `solved`.
+def enclose(
+    sites: Sites, work: Workspace, depth: int, bar: float, hope: float, solved: Enclosure
+) -> float:
+    """Solve a condition into `solved`. Returns the lowest bar that its bounds are sharp enough for.
 
-    `bar` is what the bounds will be held against. It only decides how sharp they are made.
+    They are made to suit `bar`, or a bar that is higher than the condition's value by the share
+    `hope`. They hold in any case.
     """
     conditions, counts, room = work.conditions, work.local.counts[0], work.trial.iteration
     transfer, value, flow = conditions.transfer[depth], conditions.value[depth], solved.flow
@@ -43,16 +48,20 @@ def enclose(sites: Sites, work: Workspace, depth: int, bar: float, solved: Enclo
         loop_pu[port], drive_pu[port] = size(own_pu[port]), flow[port] * inverse(own_pu[port])
         drive_size_pu[port] = size(drive_pu[port])
 
-    work.coupling.floor_pu[: counts.sites] = _floor_pu(sites, work, depth, bar, flow)
+    merit, swing = _swing(sites, work, depth, flow)
+    margin = max(bar - merit, hope * merit)
+    floor_pu = _FLOOR_SHARE * margin / swing
+    work.coupling.floor_pu[: counts.sites] = min(floor_pu, 0.05) if floor_pu > 1e-12 else 1e-12
     if _couple(sites, work, depth, flow):
         _charge_legs(work, depth, solved)
     else:
         solved.error_ka[:] = np.inf
+    return merit + margin / 5 if swing > 0 else 0.0
 
 
 @inner
-def _floor_pu(sites: Sites, work: Workspace, depth: int, bar: float, flow: Phasors) -> float:
-    """A voltage that, at every site at once, uses up only a little of the way to the bar."""
+def _swing(sites: Sites, work: Workspace, depth: int, flow: Phasors) -> tuple[float, float]:
+    """A condition's value, and about how much it moves for each pu of voltage at all sites."""
     trial, counts = work.trial, work.local.counts[0]
     for meter in range(counts.meters):
         trial.centre[meter], trial.radius[meter] = flow[meter], 0
@@ -62,8 +71,7 @@ def _floor_pu(sites: Sites, work: Workspace, depth: int, bar: float, flow: Phaso
             gain = size(work.conditions.transfer[depth, meter, counts.meters + i])
             if work.conditions.live[depth, 1 + i]:
                 trial.radius[meter] += 1e-3 * gain * sites.largest_pu[work.local.site[i]]
-    floor_pu = 0.02 * 1e-3 * (bar - merit) / (ceiling(work) - merit)
-    return min(floor_pu, 0.02) if floor_pu > 1e-12 else 1e-12
+    return merit, 1e3 * (ceiling(work) - merit)
 
 
 @inner
@@ -163,7 +171,7 @@ def _charge_legs(work: Workspace, depth: int, solved: Enclosure) -> None:
                 gain, pull = slope * coupling.system[i, count + 1 + meter], solved.pull[meter]
                 solved.error_ka[meter] += gain * coupling.floor_pu[i]
                 for port in range(ports):
-                    pull[port] += gain * (abs(transfer[port].real) + abs(transfer[port].imag))
+                    pull[port] += gain * at_most(transfer[port])
     # Legs of different sequences are coupled through the updates, in just the same form.
     for held in range(work.conditions.held[depth] if counts.across_sequences else 0):
         u = work.conditions.update[held]

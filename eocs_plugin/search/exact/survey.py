@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eocs_plugin.compiled import Bools, Ints, Phasors, kernel
+from eocs_plugin.compiled import Bools, Ints, Phasors, Reals, kernel
 from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.executor import Local
 from eocs_plugin.faults.converters import Sites
@@ -32,6 +32,8 @@ class Pairs(NamedTuple):
     partner: Ints
     mutual_pu: Phasors
     """By pair and sequence."""
+    strength: Reals
+    """The normalised mutual response, in the sequence in which it is greatest."""
 
 
 class Survey(NamedTuple):
@@ -134,7 +136,9 @@ def _strong_pairs(
         mutual_pu.append(np.column_stack([each[rows, columns] for each in responses]))
     later, earlier = np.concatenate(pairs).T
     first = np.searchsorted(later, np.arange(table.shape[1] + 1))
-    return Pairs(first, earlier.copy(), np.concatenate(mutual_pu))
+    mutual = np.concatenate(mutual_pu)
+    levels = level[:, np.searchsorted(listed, later)] * level[:, np.searchsorted(listed, earlier)]
+    return Pairs(first, earlier.copy(), mutual, STRONG * (abs(mutual) / levels.T).max(axis=1))
 
 
 def _blocks(items: Ints, title: str, progress: Progress) -> Iterator[Ints]:

@@ -5,7 +5,7 @@ import numpy as np
 from eocs_plugin.compiled import Ints, inner, kernel, squared
 from eocs_plugin.search.exact import root
 from eocs_plugin.search.exact.batch import BEST, SOURCELESS, Batch
-from eocs_plugin.search.exact.bounds import bound_one, bound_two, score
+from eocs_plugin.search.exact.bounds import bound_singles, bound_two, score
 from eocs_plugin.search.exact.conditions import (
     ALLOWED,
     DEAD,
@@ -22,6 +22,9 @@ from eocs_plugin.search.exact.survey import Survey
 from eocs_plugin.search.exact.workspace import STOP, Workspace
 from eocs_plugin.search.problem import NO_VALUE, NOISE
 
+_HOPE = 0.02
+"""What one more outage is first expected to add, relative."""
+
 
 @kernel
 def answer_all(shared: Survey, own: Workspace, questions: Batch) -> None:
@@ -35,10 +38,8 @@ def answer_all(shared: Survey, own: Workspace, questions: Batch) -> None:
             root.find_candidates(survey, work, ask)
             root.apply_fault(survey, work, batch, ask, answer)
         k = outages.shape[1]
-        answer.best, answer.sourceless_size = (
-            answer.initial,
-            0 if answer.initial == NO_VALUE else k + 1,
-        )
+        answer.best = answer.initial
+        answer.sourceless_size = 0 if answer.initial == NO_VALUE else k + 1
         if k == 0 or answer.solved == 0 or answer.initial == NO_VALUE or _is_constant(work):
             continue
 
@@ -103,8 +104,8 @@ def _walk(survey: Survey, work: Workspace, quest: Quest, order: Ints, size: int)
     if size <= 2:
         return
     # The weightiest outages go first: they raise the bar, and later sets are rid of them.
-    enclose(survey.sites, work, 0, quest.answer.bar, work.before_two)
-    score(work, 0, work.before_two)
+    enclose(survey.sites, work, 0, quest.answer.bar, 0.0, work.before_two)
+    score(work, 0, work.before_two, quest.answer.bar)
     for position in range(len(order)):
         order[position] = _highest(work)
         work.free[order[position]] = False
@@ -127,8 +128,8 @@ def _walk(survey: Survey, work: Workspace, quest: Quest, order: Ints, size: int)
 @inner
 def _last_two(survey: Survey, work: Workspace, quest: Quest, depth: int) -> None:
     """Cover all pairs of free candidates after a condition."""
-    enclose(survey.sites, work, depth, quest.answer.bar, work.before_two)
-    score(work, depth, work.before_two)
+    enclose(survey.sites, work, depth, quest.answer.bar, 0.0, work.before_two)
+    score(work, depth, work.before_two, quest.answer.bar)
     while work.pace[0] != STOP:
         first = _highest(work)
         if first < 0 or is_ruled_out(work, quest, work.score[first]):
@@ -158,6 +159,8 @@ def _strong_pairs(survey: Survey, work: Workspace, quest: Quest, depth: int) -> 
             second = local.number[pairs.partner[pair]]
             if second < 0 or not work.free[second]:
                 continue
+            if pairs.strength[pair] < min(work.tolerated[first], work.tolerated[second]):
+                continue
             bound, no_loop = bound_two(
                 work, depth, work.before_two, first, second, pairs.mutual_pu[pair]
             )
@@ -171,23 +174,35 @@ def _strong_pairs(survey: Survey, work: Workspace, quest: Quest, depth: int) -> 
 @inner
 def _last_one(survey: Survey, work: Workspace, quest: Quest, depth: int) -> None:
     """Cover each free candidate after a condition."""
-    enclose(survey.sites, work, depth, quest.answer.bar, work.before_one)
     count, free, bound = work.local.counts[0].candidates, work.free, work.bound
-    likeliest, highest = 0, 0.0
-    for candidate in range(count):
-        if free[candidate]:
-            bound[candidate] = bound_one(work, depth, work.before_one, candidate)
-            if highest < bound[candidate] < np.inf:
+    # Sharp bounds cost more, and are needed only if the likeliest outage adds next to nothing.
+    tried, hope = -1, _HOPE
+    while True:
+        sharp_for = enclose(survey.sites, work, depth, quest.answer.bar, hope, work.before_one)
+        likeliest, highest = -1, 0.0
+        bound_singles(work, depth, work.before_one)
+        for candidate in range(count):
+            if highest < bound[candidate] < np.inf and free[candidate]:
                 likeliest, highest = candidate, bound[candidate]
-    for turn in range(count):
-        # The likeliest winner goes first, to raise the bar for the rest.
-        candidate = likeliest if turn == 0 else 0 if turn == likeliest else turn
-        if free[candidate]:
-            ruled_out = is_ruled_out(work, quest, bound[candidate])
-            # A bound cannot tell that converters or motors alone keep no fault alive.
-            is_open = not ruled_out or seeks_sourceless(work, quest, depth + 1)
-            if is_open and _matters(survey, work, quest, depth, candidate) and not ruled_out:
-                _try(survey, work, quest, depth, depth + 1)
+        if hope and likeliest >= 0:
+            _consider(survey, work, quest, depth, likeliest)
+            tried = likeliest
+        if not (hope and quest.answer.bar < sharp_for):
+            break
+        hope = 0.0
+    bar = quest.answer.bar if work.local.counts[0].tops else np.nan
+    for candidate in range(count):
+        if not bound[candidate] <= bar and free[candidate] and candidate != tried:
+            _consider(survey, work, quest, depth, candidate)
+
+
+@inner
+def _consider(survey: Survey, work: Workspace, quest: Quest, depth: int, candidate: int) -> None:
+    ruled_out = is_ruled_out(work, quest, work.bound[candidate])
+    # A bound cannot tell that converters or motors alone keep no fault alive.
+    is_open = not ruled_out or seeks_sourceless(work, quest, depth + 1)
+    if is_open and _matters(survey, work, quest, depth, candidate) and not ruled_out:
+        _try(survey, work, quest, depth, depth + 1)
 
 
 @inner

@@ -128,6 +128,7 @@ class Workspace(NamedTuple):
     before_two: Enclosure
     bound: Reals
     score: Reals
+    tolerated: Reals
     weight: Reals
     free: Bools
     """The candidates that may still join the set."""
@@ -171,8 +172,9 @@ def new_workspace(survey: Survey, k: int, sites: int) -> Workspace:
         coupling=Coupling(np.zeros(iterated), np.zeros(iterated), np.zeros((iterated, rows))),
         before_one=_new_enclosure(ports),
         before_two=_new_enclosure(ports),
-        bound=np.zeros(count),
+        bound=np.zeros(ports),
         score=np.zeros(count),
+        tolerated=np.zeros(count),
         weight=np.zeros(MOST_METERS),
         free=np.zeros(count, bool),
         order=np.zeros(count, np.int64),
