@@ -2,7 +2,7 @@
 
 import sys
 
-from eocs_plugin.cli import main
+from eocs_plugin.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

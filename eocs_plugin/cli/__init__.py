@@ -1,5 +1,6 @@
 """The ``eocs`` command. Each command imports the API when it runs, so that help is quick."""
 
+import gc
 import traceback
 from collections.abc import Sequence
 from typing import Annotated
@@ -62,6 +63,15 @@ def _eocs(
     ] = False,
 ) -> None:
     """Find each relay's worst N-k outages, and set it for them. Try: eocs run ieee39"""
+
+
+def script() -> int:
+    """`main`, in a process of its own that ends right after."""
+    # Loading the libraries makes a million objects and no garbage, and exit frees them anyway.
+    gc.set_threshold(200_000)
+    code = main()
+    gc.freeze()
+    return code
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
