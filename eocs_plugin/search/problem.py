@@ -197,7 +197,7 @@ class GeneralSearch(Search):
     ) -> Answerer:
         """What answers questions about a network: in several threads at once, or once pickled.
 
-        If it has a method ``cancel``, that is called when its answers are no longer wanted.
+        If it has a method ``cancel``, that is called once its answers are not wanted any more.
         """
 
     def batch_size(self, questions: int, workers: int) -> int:

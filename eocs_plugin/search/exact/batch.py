@@ -5,7 +5,6 @@ the network's ports. So the kernels need to know nothing of phases, fault types 
 """
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +59,9 @@ class Term(NamedTuple):
     weight: complex
 
 
+_ASK, _TERM = (records(0, **kind.__annotations__).dtype for kind in (Ask, Term))
+
+
 class Batch(NamedTuple):
     asks: Record
     terms: Record
@@ -91,23 +93,14 @@ def make_batch(network: Network, questions: Sequence[Question], k: int, toleranc
         bar=float,  # a set whose bound is no higher than this need not be solved
     )
     return Batch(
-        _table(asks, Ask),
-        _table(terms, Term),
-        _table(extras, Term),
+        np.array(asks, _ASK),
+        np.array(terms, _TERM),
+        np.array(extras, _TERM),
         *network.feeding(np.array(near, np.int64)),
         answers=answers,
         outages=np.zeros((len(asks), 3, k), np.int64),
         tolerance=tolerance,
     )
-
-
-def _table(rows: Sequence[tuple[Any, ...]], kind: type[Any]) -> Record:
-    return np.array(rows, _row_type(kind))
-
-
-@cache
-def _row_type(kind: type[Any]) -> Any:
-    return records(0, **kind.__annotations__).dtype
 
 
 def _ask(
