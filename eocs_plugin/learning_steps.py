@@ -77,7 +77,7 @@ def with_metrics(result: Result, metrics: Mapping[str, Any]) -> Result:
 def compare(steps: Workflow, samples: int | None) -> pd.DataFrame:
     """The comparison, which is written to the folder too."""
     table = steps.compare(samples)
-    write_files(steps.folder, {COMPARISON_FILE: Csv().text(table).encode("utf-8-sig")})
+    write_files(steps.folder, {COMPARISON_FILE: Csv().file(table)})
     return table
 
 

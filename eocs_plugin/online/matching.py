@@ -11,8 +11,7 @@ from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Grid, Line
 from eocs_plugin.online.findings import Finding, Verdict
 from eocs_plugin.online.in_force import Setting
-from eocs_plugin.scenario.selection import both_ends
-from eocs_plugin.search.problem import Relay
+from eocs_plugin.search.problem import Relay, both_ends
 from eocs_plugin.settings.names import RelayNames
 
 

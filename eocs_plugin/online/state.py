@@ -14,8 +14,7 @@ from eocs_plugin.online.in_force import Given, Setting, read_settings
 from eocs_plugin.online.judging import Thresholds, judge, refuse_amperes, refuse_strangers
 from eocs_plugin.online.matching import Matched, match, terminals
 from eocs_plugin.online.present import Present
-from eocs_plugin.scenario.selection import both_ends
-from eocs_plugin.search.problem import Relay
+from eocs_plugin.search.problem import Relay, both_ends
 from eocs_plugin.settings.bounded import is_unbounded
 from eocs_plugin.settings.names import RelayNames
 

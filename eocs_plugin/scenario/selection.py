@@ -4,7 +4,7 @@ from eocs_plugin.grid import Element, Grid, Line, Machine, Transformer
 from eocs_plugin.scenario.names import Context, Directory
 from eocs_plugin.scenario.places import Key
 from eocs_plugin.scenario.sections import Kind, Limits
-from eocs_plugin.search.problem import OutageBounds, Relay
+from eocs_plugin.search.problem import OutageBounds, Relay, both_ends
 
 _KINDS: dict[Kind, type[Element]] = {
     "lines": Line,
@@ -33,10 +33,6 @@ def relays(grid: Grid, wanted: tuple[str, ...] | None, context: Context) -> tupl
     return tuple(relay for relay in listed if relay.line in working)
 
 
-def both_ends(line: Line) -> list[Relay]:
-    return [Relay(line.id, line.from_bus, line.to_bus), Relay(line.id, line.to_bus, line.from_bus)]
-
-
 def _meant(
     key: Key, text: str, grid: Grid, lines: Directory[Line], context: Context
 ) -> list[Relay]:
@@ -45,7 +41,7 @@ def _meant(
     cut = next((cut for cut in cuts if lines.matches(text[:cut])), cuts[-1])
     line = lines.find(key, text[:cut])
     if line is None or cut == len(text):
-        return both_ends(line) if line else []
+        return list(both_ends(line)) if line else []
     ends = Directory(context, "bus", [grid.bus[bus] for bus in dict.fromkeys(line.buses)])
     if not ends.matches(end := text[cut + 1 :]):
         context.add(key, f"{line.id} ends at the buses {' and '.join(line.buses)}, not at '{end}'")

@@ -13,6 +13,7 @@ from eocs_plugin.faults.kinds import Measure, ShortCircuit
 
 if TYPE_CHECKING:
     from eocs_plugin.faults.network import Network
+    from eocs_plugin.grid import Line
 
 TIE = 1e-9
 """A later outage set wins only with a value that is more extreme by more than this, relative."""
@@ -42,6 +43,11 @@ class Relay:
     @property
     def id(self) -> str:
         return f"{self.line}@{self.bus}"
+
+
+def both_ends(line: Line) -> tuple[Relay, Relay]:
+    """A line's relays, that of its from-end first."""
+    return Relay(line.id, line.from_bus, line.to_bus), Relay(line.id, line.to_bus, line.from_bus)
 
 
 @dataclass(frozen=True)

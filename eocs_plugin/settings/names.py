@@ -9,7 +9,7 @@ from typing import TypeVar
 from eocs_plugin import wording
 from eocs_plugin.errors import InputError, Problem, did_you_mean
 from eocs_plugin.grid import Element, Grid, Line
-from eocs_plugin.search.problem import Relay
+from eocs_plugin.search.problem import Relay, both_ends
 
 T = TypeVar("T")
 _MOST_HINTS = 20
@@ -24,7 +24,7 @@ class RelayNames:
         self._named: dict[str, list[tuple[Relay, ...]]] = defaultdict(list)
         self._hints = 0
         for line in grid.every(Line):
-            both = Relay(line.id, *line.buses), Relay(line.id, *line.buses[::-1])
+            both = both_ends(line)
             self._exact[line.id].append(both)
             for word in _words(line):
                 self._named[word].append(both)

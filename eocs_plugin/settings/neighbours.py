@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from eocs_plugin.faults.impedances import nominal_kv, rated_kv
 from eocs_plugin.grid import Grid, Impedance, Line, Transformer
-from eocs_plugin.search.problem import Relay
+from eocs_plugin.search.problem import Relay, both_ends
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Neighbours:
     def __init__(self, grid: Grid, node: Mapping[str, int]) -> None:
         self._grid, self.node = grid, node
         lines = [line for line in grid.working(Line) if line.from_bus != line.to_bus]
-        self._relays = [Relay(ln.id, *ends) for ln in lines for ends in (ln.buses, ln.buses[::-1])]
+        self._relays = [relay for line in lines for relay in both_ends(line)]
         self._relays_at: dict[int, list[Relay]] = defaultdict(list)
         self._crossings_at: dict[int, list[Crossing]] = defaultdict(list)
         for relay in self._relays:

@@ -99,16 +99,16 @@ class Engine:
 
     def _answer_in_time(self, question: Question, limit_s: float) -> Answer:
         """Up to pairs, a late search can finish quickly on its bounds. Beyond, it can only stop."""
+        if not question.is_shielded:
+            return self._answer([question])[0]
         pace = self.workspace.pace
         timer = threading.Timer(limit_s, pace.fill, [HURRY if self.k <= 2 else STOP])
-        if question.is_shielded:
-            timer.start()
+        timer.start()
         try:
             return self._answer([question])[0]
         finally:
             timer.cancel()
-            if question.is_shielded:
-                timer.join()
+            timer.join()
             pace[0] = GO
 
     @cached_property
