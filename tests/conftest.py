@@ -1,15 +1,46 @@
+import linecache
 import os
+import sys
+import warnings
 from pathlib import Path
 
 import pytest
 
-SHARED = (Path(__file__).resolve().parents[2] / "shared").resolve()
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = (ROOT.parent / "shared").resolve()
+OUR_FOLDERS = [ROOT / name for name in ("eocs_plugin", "adapters", "tests")]
 
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of public grids and reference answers that lies beside the checkout."""
+    """The folder of other people's grids that lies beside the checkout."""
     if not SHARED.is_dir():
-        reason = "the folder ../shared, with public grids and reference answers, is absent"
+        reason = "the folder ../shared, with other people's grids, is absent"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     return SHARED
+
+
+def pytest_runtest_setup():
+    """Make our own warnings errors. Those of a dependency are only listed after the run.
+
+    A filter cannot tell them apart, since a library attributes its warning to the calling module.
+    """
+    record = warnings.showwarning
+
+    def show(message, category, *place, **more):
+        frame = sys._getframe(1)
+        while frame.f_globals.get("__name__") in ("warnings", "_py_warnings"):
+            frame = frame.f_back
+        if is_ours(category, frame):
+            raise message
+        record(message, category, *place, **more)
+
+    warnings.showwarning = show  # pytest puts the original back after each test.
+
+
+def is_ours(category, frame):
+    """Whether our code called `warn`, or did the arithmetic that numpy complains of."""
+    file = frame.f_code.co_filename
+    if not any(Path(file).is_relative_to(folder) for folder in OUR_FOLDERS):
+        return False
+    return category is RuntimeWarning or "warn(" in linecache.getline(file, frame.f_lineno)

@@ -11,6 +11,32 @@ Row = Any
 """A named tuple with the columns of one of pypowsybl's tables."""
 
 
+def _terminals(*sides: str) -> str:
+    return " ".join(f"voltage_level{s}_id bus_breaker_bus{s}_id connected{s}" for s in sides)
+
+
+_UNIT = f"name target_p max_p max_q max_q_at_target_p {_terminals('')}"
+_COLUMNS = {
+    "voltage_levels": "substation_id nominal_v topology_kind",
+    "bus_breaker_view_buses": "name voltage_level_id bus_id",
+    "switches": "name open voltage_level_id bus_breaker_bus1_id bus_breaker_bus2_id",
+    "lines": f"name r x g1 b1 g2 b2 {_terminals('1', '2')}",
+    "boundary_lines": f"name r x pairing_key {_terminals('')}",
+    "tie_lines": "name boundary_line1_id boundary_line2_id",
+    "2_windings_transformers": f"name r x rated_u1 rated_u2 rated_s {_terminals('1', '2')}",
+    "3_windings_transformers": "name rated_u0 r1 r2 r3 x1 x2 x3 rated_u1 rated_u2 rated_u3 "
+    f"rated_s1 rated_s2 rated_s3 {_terminals('1', '2', '3')}",
+    "generators": f"energy_source rated_s {_UNIT}",
+    "batteries": _UNIT,
+    "ratio_tap_changers": "tap",
+    "phase_tap_changers": "tap",
+    "voltage_source_converters": "connected1",
+    "hvdc_lines": "name",
+    "aliases": "alias alias_type",
+}
+"""What is read of each table. Asking for no more keeps us clear of pypowsybl's deprecations."""
+
+
 class End(NamedTuple):
     """Where a terminal is: a bus of the bus-breaker view."""
 
@@ -29,14 +55,16 @@ class Tables:
         self._rows: dict[str, list[Row]] = {}
 
     def rows(self, table: str) -> list[Row]:
-        """The rows that ``get_<table>`` gives, with all their columns."""
+        """The rows that ``get_<table>`` gives. Of a table not in `_COLUMNS`, just the terminal."""
         if table not in self._rows:
-            self._rows[table] = _rows(getattr(self.network, f"get_{table}")(all_attributes=True))
+            columns = _COLUMNS.get(table, _terminals("")).split()
+            self._rows[table] = _rows(getattr(self.network, f"get_{table}")(attributes=columns))
         return self._rows[table]
 
     def limits(self) -> list[Row]:
         """The loading limits of all sets, selected or not."""
-        return _rows(self.network.get_loading_limits(all_attributes=True, show_inactive_sets=True))
+        columns = ["value", "selected"]
+        return _rows(self.network.get_loading_limits(attributes=columns, show_inactive_sets=True))
 
     def extension(self, name: str) -> dict[str, Row]:
         return {row.id: row for row in _rows(self.network.get_extensions(name))}
