@@ -22,8 +22,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels cannot allocate: doing without reference counts makes calls between them cheap.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-# Not the flags that assume away infinity and not-a-number, which the bounds rely on.
-_FAST_MATH = {"arcp", "contract", "nsz"}
+# No fast-math: it lets the compiler round differently wherever it inlines a function, so that
+# freshly compiled kernels and those from the cache would differ in the last bit.
 
 _KERNEL_SOURCE = re.compile(rb"^@kernel|^@inner|^from numba|^TIE =|^class Ask", re.MULTILINE)
 
@@ -36,14 +36,14 @@ def kernel(function: F) -> F:
     # numba would notice a change to this function's file, but not to the kernels that it calls.
     function.__qualname__ += f"_{_digest()}"
     try:
-        return cast(F, numba.njit(function, cache=True, fastmath=_FAST_MATH, **_OPTIONS))
+        return cast(F, numba.njit(function, cache=True, **_OPTIONS))
     except RuntimeError:  # No folder for the cache can be written.
-        return cast(F, numba.njit(function, fastmath=_FAST_MATH, **_OPTIONS))
+        return cast(F, numba.njit(function, **_OPTIONS))
 
 
 def inner(function: F) -> F:
     """A kernel that is compiled only into others. Called from Python, it runs uncompiled."""
-    return cast(F, register_jitable(fastmath=_FAST_MATH, **_OPTIONS)(function))
+    return cast(F, register_jitable(**_OPTIONS)(function))
 
 
 @cache
