@@ -1,94 +1,72 @@
-"""Fault currents beside those of IEC TR 60909-4 and of PowerFactory: docs/validation.md."""
+"""Runs each folder of tests/data/validation. docs/contributing.md says how to add one."""
 
-from dataclasses import replace
+import io
+import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
-from eocs_plugin import Study
-from eocs_plugin.grid import Transformer
+from eocs_plugin.cli import main
 
-TEST_NET = "pandapower/iec60909_4_testnet.json"
-EARTHED = {"assume": {"zero_sequence": {"generator": {"earthed": True}}}}
-
-
-@pytest.fixture(scope="module")
-def grids(shared):
-    return shared / "grids"
+CASES = sorted((Path(__file__).parent / "data/validation").iterdir())
 
 
-def standard(grids, fault_type):
-    table = pd.read_csv(grids / "expected/iec60909_4.csv").query(f"fault == '{fault_type}'")
-    assert len(table) == {"3ph": 8, "1ph": 4}[fault_type]
-    return table
+def read(file):
+    return pd.read_csv(file, dtype={"bus": str}, keep_default_na=False, na_values={"pickup_ka": ""})
 
 
-def differences(grids, grid, fault_type, case, overrides=None):
-    """From PowerFactory's currents, by faulted bus: the bus's, and the largest of the lines'."""
-    study = Study(grids / f"pandapower/{grid}.json", method="iec60909", overrides=overrides)
-    chosen = f"grid == '{grid}' and case == '{case}' and fault == '{fault_type}'"
-    buses = pd.read_csv(grids / "expected/powerfactory_meshed5_bus.csv").query(chosen)
-    lines = pd.read_csv(grids / "expected/powerfactory_meshed5_line.csv").query(chosen)
-    assert (len(buses), len(lines)) == (4, 16)
-    expected = buses.set_index("fault_bus").ikss_ka
-    found = study.faults(fault_type=fault_type, case=case).set_index("name").ikss_ka
-    in_lines = {}
-    for bus, rows in lines.groupby("fault_bus"):
-        through = study.faults(bus, fault_type=fault_type, case=case).set_index("name")
-        ours = through.loc[rows.line, ["i_from_ka", "i_to_ka"]].to_numpy()
-        theirs = rows[["ikss_from_ka", "ikss_to_ka"]].to_numpy()
-        # A line that carries nothing is measured against one ampere.
-        in_lines[bus] = (abs(ours - theirs) / theirs.clip(min=1e-3)).max()
-    return abs(found[expected.index] / expected - 1), pd.Series(in_lines)
+def save_pandapower_net(folder):
+    import pandapower
+
+    net = pandapower.create_empty_network()
+    for kind, rows in yaml.safe_load((folder / "grid.yaml").read_text("utf-8")).items():
+        for row in rows:
+            getattr(pandapower, f"create_{kind}")(net, **row)
+    pandapower.to_json(net, str(folder / "grid.json"))
 
 
-@pytest.mark.parametrize("fault_type", ["3ph", "1ph"])
-def test_the_standards_test_grid(grids, fault_type):
-    found = Study(grids / TEST_NET, method="iec60909").faults(fault_type=fault_type)
-    for row in standard(grids, fault_type).itertuples():
-        assert found.ikss_ka[str(row.bus - 1)] == pytest.approx(row.ikss_ka, rel=1e-5)
+def run(scenario, expected, capsys):
+    assert main(["run", str(scenario), "--out", str(scenario.parent)]) == 0
+    found = read(scenario.with_name("settings.csv"))
+    assert set(found["proof"]) == {"proved"}
+    assert sorted(found["relay"]) == sorted(expected["relay"])
+    return expected[["relay"]].merge(found)
 
 
-@pytest.mark.parametrize("model", ["v2_mini_bb.zip", "v2_mini_nb.zip"])
-def test_minigrids_earth_faults_differ_by_two_transformers_r0(grids, model):
-    expected = standard(grids, "1ph")
-
-    def check(grid, rel):
-        found = Study(grid, method="iec60909").faults(fault_type="1ph").ikss_ka
-        assert list(found[expected.node_mrid.str[1:]]) == pytest.approx(list(expected.ikss_ka), rel)
-
-    grid = Study(grids / "cgmes" / model).grid
-    check(grid, 6e-4)
-    other = next(t for t in Study(grids / TEST_NET).grid.every(Transformer) if len(t.z_ohm) == 3)
-
-    def with_other_r0(unit):
-        pairs = zip(other.z0_ohm, unit.z0_ohm, strict=True)
-        return replace(unit, z0_ohm=tuple(complex(r.real, x.imag) for r, x in pairs))
-
-    elements = (with_other_r0(e) if e.name in ("T3", "T4") else e for e in grid.elements)
-    check(replace(grid, elements=tuple(elements)), 1e-5)
+def faults(scenario, expected, capsys):
+    tables = []
+    for fault_type in expected["fault_type"].unique():
+        assert main(["faults", str(scenario), "--type", fault_type, "--format", "csv"]) == 0
+        tables.append(read(io.StringIO(capsys.readouterr().out)).assign(fault_type=fault_type))
+    return expected[["fault_type", "bus"]].merge(pd.concat(tables))
 
 
-@pytest.mark.parametrize("case", ["max", "min"])
-@pytest.mark.parametrize("fault_type", ["3ph", "2ph", "1ph"])
-@pytest.mark.parametrize("grid", ["pf_meshed5", "pf_meshed5_sgen"])
-def test_powerfactory(grids, grid, fault_type, case):
-    buses, lines = differences(grids, grid, fault_type, case)
-    assert max(*buses, *lines) < 1e-5
+@pytest.mark.parametrize("source", CASES, ids=lambda folder: folder.name)
+def test_case(source, tmp_path, capsys):
+    folder = shutil.copytree(source, tmp_path / source.name)
+    case, expected = (
+        yaml.safe_load((folder / "case.yaml").read_text()),
+        read(folder / "expected.csv"),
+    )
+    if (folder / "grid.yaml").exists():
+        save_pandapower_net(folder)
+    command = {"run": run, "faults": faults}[case["command"]]
+    found = command(folder / "scenario.yaml", expected, capsys)
+    numbers = expected.select_dtypes("float")
+    assert numbers.size
+    pd.testing.assert_frame_equal(
+        found[expected.columns],
+        expected,
+        check_exact=False,
+        rtol=case["relative_tolerance"],
+        atol=case["absolute_tolerance"],
+    )
 
 
-@pytest.mark.parametrize("case", ["max", "min"])
-@pytest.mark.parametrize("fault_type", ["3ph", "2ph", "1ph"])
-def test_powerfactory_with_earthed_machines(grids, fault_type, case, monkeypatch):
-    buses, lines = differences(grids, "pf_meshed5_gen", fault_type, case, EARTHED)
-    assert max(*buses, *lines.drop("Bus_0")) < 1e-6
-    assert lines["Bus_0"] < (1e-6 if fault_type == "3ph" else 0.09)
-    # PowerFactory's delta-star transformer turned no phase, which no real one can do.
-    monkeypatch.setattr("eocs_plugin.faults.currents._hours", lambda first, winding: 0)
-    assert differences(grids, "pf_meshed5_gen", fault_type, case, EARTHED)[1].max() < 1e-6
-
-
-def test_machines_that_the_file_cannot_earth_are_warned_of(grids, caplog):
-    buses, _ = differences(grids, "pf_meshed5_gen", "1ph", "min")
-    assert buses.max() == pytest.approx(0.395, abs=1e-3)
-    assert "count as not earthed" in caplog.text
+def test_the_shipped_ieee39_is_a_validation_case(tmp_path):
+    assert main(["run", "ieee39", "--export", "csv", "--out", str(tmp_path)]) == 0
+    expected = read(CASES[0].with_name("ieee39_pv_n2") / "expected.csv")
+    found = expected[["relay"]].merge(read(tmp_path / "settings.csv"))
+    pd.testing.assert_frame_equal(found[expected.columns], expected, rtol=1e-5, atol=2e-6)

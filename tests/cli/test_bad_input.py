@@ -66,8 +66,12 @@ def test_a_mistake_on_the_command_line(eocs, folder, command, words):
 
 
 def test_an_unwritable_folder_is_found_before_the_search(eocs, monkeypatch):
-    monkeypatch.setattr(Exact, "run", lambda *_: pytest.fail("the search began"))
+    searches, prepare = [], Exact.answerer
+    monkeypatch.setattr(Exact, "answerer", lambda *given: searches.append(1) or prepare(*given))
     assert_refused(eocs("run", "double.m", "--out", "double.m/out"), "cannot be written")
+    assert not searches
+    assert eocs("run", "double.m", "--out", "out").code == 0
+    assert searches
 
 
 def test_a_hopeless_search_is_refused_with_its_size(eocs):
