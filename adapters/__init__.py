@@ -1,1 +1,1 @@
-"""Grid formats. They use only what a plugin from outside could."""
+"""Grid formats. They use only the grid model, and the core's helpers for files and text."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.files import read_text
-from eocs_plugin.grid import Grid, ImportReport, Source
+from eocs_plugin.grid import Grid, GridSource, ImportReport
 
 from .per_unit import Case, CaseBranch, CaseBus, CaseGenerator, PerUnitFormat, to_grid
 
@@ -63,10 +63,10 @@ class Cdf(PerUnitFormat):
     suffixes = (".cdf", ".cf")
 
     @classmethod
-    def recognises(cls, source: Source) -> bool:
+    def recognises(cls, source: GridSource) -> bool:
         return bool(_SIGNATURE.search(source.head))
 
-    def read(self, source: Source, report: ImportReport) -> Grid:
+    def read(self, source: GridSource, report: ImportReport) -> Grid:
         if (file := source.file) is None:
             raise InputError(f"{source}: an IEEE CDF case is a single file")
         try:

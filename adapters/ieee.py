@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from eocs_plugin.errors import InputError, did_you_mean
-from eocs_plugin.grid import Bus, Grid, ImportReport, Line, Machine, Source, Transformer
+from eocs_plugin.grid import Bus, Grid, GridSource, ImportReport, Line, Machine, Transformer
 
 from .pandapower import Pandapower
 from .per_unit import Case, CaseBranch, CaseBus, CaseGenerator, PerUnitFormat, to_grid
@@ -67,15 +67,15 @@ class IeeeCases(PerUnitFormat):
     builtins = tuple(prefix + size for prefix in ("case", "ieee") for size in _CASES)
 
     @classmethod
-    def recognises(cls, source: Source) -> bool:
+    def recognises(cls, source: GridSource) -> bool:
         return (source.builtin or "").lower() in cls.builtins
 
-    def read(self, source: Source, report: ImportReport) -> Grid:
+    def read(self, source: GridSource, report: ImportReport) -> Grid:
         name = (source.builtin or "").lower()
         if name not in self.builtins:
             raise InputError(f"{source} is no built-in grid{did_you_mean(name, self.builtins)}")
         size = name.removeprefix("case").removeprefix("ieee")
-        shipped = Pandapower().read(Source(paths=(_shipped_file(size),)), ImportReport())
+        shipped = Pandapower().read(GridSource(paths=(_shipped_file(size),)), ImportReport())
         return to_grid(_restore(f"case{size}", shipped, _CASES[size]), self.base_kv, report)
 
 

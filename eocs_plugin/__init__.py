@@ -9,18 +9,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from eocs_plugin.authoring import installed_components, scenario_schema, write_starter
+    from eocs_plugin.component import Deferred
     from eocs_plugin.errors import InputError, Problem
-    from eocs_plugin.export.result import Result
     from eocs_plugin.hookspecs import hookimpl
-    from eocs_plugin.inspection import Inspection
     from eocs_plugin.online.findings import Check
-    from eocs_plugin.online.watching import Watch
+    from eocs_plugin.online.watch import Watch
+    from eocs_plugin.result import Result
     from eocs_plugin.settings.sheet import Severity, Sheet
-    from eocs_plugin.study import Study
+    from eocs_plugin.study.inspection import Inspection
+    from eocs_plugin.study.scaffold import installed_components, scenario_schema, write_starter
+    from eocs_plugin.study.study import Study
 
 __all__ = [
     "Check",
+    "Deferred",
     "InputError",
     "Inspection",
     "Problem",
@@ -38,18 +40,19 @@ __all__ = [
 # Each name is imported on first use, so that the command starts quickly.
 _MODULES = {
     "Check": "online.findings",
+    "Deferred": "component",
     "InputError": "errors",
-    "Inspection": "inspection",
+    "Inspection": "study.inspection",
     "Problem": "errors",
-    "Result": "export.result",
+    "Result": "result",
     "Severity": "settings.sheet",
     "Sheet": "settings.sheet",
-    "Study": "study",
-    "Watch": "online.watching",
+    "Study": "study.study",
+    "Watch": "online.watch",
     "hookimpl": "hookspecs",
-    "installed_components": "authoring",
-    "scenario_schema": "authoring",
-    "write_starter": "authoring",
+    "installed_components": "study.scaffold",
+    "scenario_schema": "study.scaffold",
+    "write_starter": "study.scaffold",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

@@ -1,12 +1,13 @@
 """What every pluggable part has in common."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
 Progress = Callable[[str, int, int], None]
-"""Told a task's title, how many of its steps are done, and how many there are."""
+"""Called with a task's title, how many of its steps are done, and how many there are."""
 
 
 def no_progress(title: str, done: int, total: int) -> None:
@@ -25,3 +26,13 @@ class Component(Options):
     """A part that a scenario chooses by `name`. Its fields are its scenario options."""
 
     name: ClassVar[str]
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """What a hook can return in place of a class whose module is slow to import."""
+
+    name: str
+    """The class's `name`."""
+    path: str
+    """Such as ``my_package.search:MySearch``. It is imported once a study needs the class."""

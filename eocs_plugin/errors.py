@@ -1,6 +1,7 @@
 """The user's mistakes, as opposed to our bugs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from os import PathLike
@@ -43,6 +44,15 @@ class InputError(Exception):
     def in_file(self, file: str | PathLike[str]) -> "InputError":
         """The same error, with `file` named in each problem that names none."""
         return InputError(*(replace(p, file=p.file or file) for p in self.problems))
+
+
+@contextmanager
+def in_file(file: str | PathLike[str]) -> Iterator[None]:
+    """Names `file` in each problem of the block that names none."""
+    try:
+        yield
+    except InputError as error:
+        raise error.in_file(file) from None
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

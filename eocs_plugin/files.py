@@ -90,24 +90,24 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
 
 def sha256(path: Path) -> str:
     """The hash of a file's content."""
-    with _blaming(path, "read"), path.open("rb") as file:
+    with _as_input_error(path, "read"), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def check_writable(folder: Path, names: Iterable[str]) -> None:
     """Raise now the error that writing these files would raise later. Changes nothing."""
-    with _blaming(folder):
+    with _as_input_error(folder):
         nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
         tempfile.TemporaryFile(dir=nearest).close()
     for name in names:
         # On Windows this also finds a file that a spreadsheet holds open.
-        with _blaming(folder / name), suppress(FileNotFoundError):
+        with _as_input_error(folder / name), suppress(FileNotFoundError):
             (folder / name).open("r+b").close()
 
 
 def create_file(path: Path, content: bytes) -> None:
     """Write a file that must not exist yet."""
-    with _blaming(path):
+    with _as_input_error(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             path.touch(exist_ok=False)
@@ -128,10 +128,10 @@ def write_files(
     backups = {path: _beside(path, "old") for path in (*remove, *drafts)}
     try:
         for (target, draft), content in zip(drafts.items(), contents.values(), strict=True):
-            with _blaming(target):
+            with _as_input_error(target):
                 _write_through(draft, content)
         for target, backup in backups.items():
-            with _blaming(target), suppress(FileNotFoundError):
+            with _as_input_error(target), suppress(FileNotFoundError):
                 shutil.copy2(target, backup)
         _swap(drafts, backups)
     finally:
@@ -147,7 +147,7 @@ def _swap(drafts: Mapping[Path, Path], backups: Mapping[Path, Path]) -> None:
     try:
         for target in backups:
             touched.append(target)
-            with _blaming(target):
+            with _as_input_error(target):
                 if target in drafts:
                     drafts[target].replace(target)
                 else:
@@ -175,7 +175,7 @@ def _beside(path: Path, suffix: str) -> Path:
 
 
 @contextmanager
-def _blaming(path: Path, done: str = "written") -> Iterator[None]:
+def _as_input_error(path: Path, done: str = "written") -> Iterator[None]:
     try:
         yield
     except OSError as error:

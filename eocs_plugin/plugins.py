@@ -3,47 +3,71 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import entry_points
 from inspect import isabstract
-from typing import TypeVar
+from pkgutil import resolve_name
+from typing import Any, TypeVar, cast
 
 import pluggy
 
 from eocs_plugin import hookspecs
-from eocs_plugin.component import Component
+from eocs_plugin.component import Component, Deferred
 from eocs_plugin.errors import InputError, did_you_mean
-from eocs_plugin.executor import Executor
-from eocs_plugin.export.exporter import Exporter
-from eocs_plugin.faults.method import FaultMethod, RenewableModel
-from eocs_plugin.grid import GridFormat
-from eocs_plugin.learning.options import Architecture, Labeller
-from eocs_plugin.search.problem import Search
-from eocs_plugin.settings.rule import SettingRule
 
 C = TypeVar("C", bound=Component)
 
 _log = logging.getLogger("eocs")
 
-_KINDS: dict[str, tuple[type[Component], str]] = {
-    "eocs_grid_formats": (GridFormat, "grid format"),
-    "eocs_renewable_models": (RenewableModel, "renewable model"),
-    "eocs_fault_methods": (FaultMethod, "fault method"),
-    "eocs_searches": (Search, "search"),
-    "eocs_labellers": (Labeller, "labeller"),
-    "eocs_networks": (Architecture, "network"),
-    "eocs_setting_rules": (SettingRule, "setting rule"),
-    "eocs_executors": (Executor, "executor"),
-    "eocs_exporters": (Exporter, "exporter"),
+# The base classes go by their paths, so that only a study that learns imports those of learning.
+_KINDS = {
+    "eocs_grid_formats": ("grid.source.GridFormat", "grid format"),
+    "eocs_renewable_models": ("faults.method.RenewableModel", "renewable model"),
+    "eocs_fault_methods": ("faults.method.FaultMethod", "fault method"),
+    "eocs_searches": ("search.interface.Search", "search"),
+    "eocs_labellers": ("learning.options.Labeller", "labeller"),
+    "eocs_networks": ("learning.options.Architecture", "network"),
+    "eocs_setting_rules": ("settings.rule.SettingRule", "setting rule"),
+    "eocs_executors": ("executor.Executor", "executor"),
+    "eocs_exporters": ("export.exporter.Exporter", "exporter"),
 }
+_HOOKS = {f"eocs_plugin.{base}": hook for hook, (base, _) in _KINDS.items()}
 
 
 @dataclass(frozen=True)
 class Offer:
-    """A component, and the plugin that it comes from."""
+    """A component, and the plugin and hook that it comes from."""
 
     plugin: str
-    kind: str
-    component: type[Component]
+    hook: str
+    given: type[Component] | Deferred
+
+    @property
+    def kind(self) -> str:
+        return _KINDS[self.hook][1]
+
+    @cached_property
+    def component(self) -> type[Component]:
+        """The class. Raises an `InputError` if it cannot be loaded, or is not of its kind."""
+        found, name = self.given, getattr(self.given, "name", None)
+        try:
+            found = resolve_name(found.path) if isinstance(found, Deferred) else found
+        except (ImportError, AttributeError, ValueError) as error:
+            cause = f"its {self.kind} '{name}' cannot be loaded: {error}"
+            raise InputError(f"plugin '{self.plugin}': {cause}") from None
+        is_complete = isinstance(found, type) and not isabstract(found) and isinstance(name, str)
+        if is_complete and getattr(found, "name", None) == name and _hook_of(found) == self.hook:
+            return cast(type[Component], found)
+        base = _KINDS[self.hook][0].rpartition(".")[2]
+        raise InputError(
+            f"plugin '{self.plugin}': {self.hook} must return subclasses of {base} that have "
+            f"a name and all its abstract methods, and {self.given!r} is not one"
+        )
+
+
+def _hook_of(kind: Any) -> str | None:
+    hooks = (_HOOKS.get(f"{base.__module__}.{base.__name__}") for base in kind.__mro__)
+    return next(filter(None, hooks), None)
 
 
 class Plugins:
@@ -68,13 +92,18 @@ class Plugins:
         """Every component, by kind and name."""
         return [self._offers[key] for key in sorted(self._offers)]
 
+    def names(self, kind: type[Component]) -> list[str]:
+        """The names of the components of one kind, such as `Search`. This imports none of them."""
+        hook = _hook_of(kind)
+        return [offer.given.name for offer in self.offers if offer.hook == hook]
+
+    def component(self, kind: type[C], name: str) -> type[C]:
+        """The component that has one of those `names`."""
+        return cast(type[C], self._offers[_KINDS[str(_hook_of(kind))][1], name].component)
+
     def named(self, kind: type[C]) -> dict[str, type[C]]:
-        """The components of one kind, such as `Search`, by name."""
-        return {
-            offer.component.name: offer.component
-            for offer in self.offers
-            if issubclass(offer.component, kind)
-        }
+        """All components of one kind, by name."""
+        return {name: self.component(kind, name) for name in self.names(kind)}
 
     def _installed(self) -> Iterator[tuple[str, object]]:
         for entry in sorted(entry_points(group="eocs"), key=lambda entry: entry.name):
@@ -109,32 +138,25 @@ class Plugins:
                 self._fail(name, error)
                 continue
             for component in components:
-                self._accept(name, caller.name, component)
+                self._accept(Offer(name, caller.name, component))
 
     def _check_marks(self, name: str, plugin: object, marked: set[str]) -> None:
-        """pluggy passes over a hook that is not marked, and says nothing."""
+        """pluggy skips a hook that is not marked, and says nothing."""
         for hook in _KINDS:
             if hasattr(plugin, hook) and hook not in marked:
                 self._mistakes.append(f"plugin '{name}': {hook} must be marked with @hookimpl")
 
-    def _accept(self, plugin: str, hook: str, component: object) -> None:
-        base, kind = _KINDS[hook]
-        if not (
-            isinstance(component, type)
-            and issubclass(component, base)
-            and isinstance(getattr(component, "name", None), str)
-            and not isabstract(component)
-        ):
-            self._mistakes.append(
-                f"plugin '{plugin}': {hook} must return subclasses of {base.__name__} that have "
-                f"a name and all its abstract methods, and {component!r} is not one"
-            )
+    def _accept(self, offer: Offer) -> None:
+        try:
+            name = (offer.given if isinstance(offer.given, Deferred) else offer.component).name
+        except InputError as error:
+            self._mistakes.append(str(error))
             return
-        first = self._offers.setdefault((kind, component.name), Offer(plugin, kind, component))
-        if first.component is not component:
+        first = self._offers.setdefault((offer.kind, name), offer)
+        if first.given != offer.given:
             self._mistakes.append(
-                f"plugins '{first.plugin}' and '{plugin}' both offer the {kind} "
-                f"'{component.name}'; remove one of them"
+                f"plugins '{first.plugin}' and '{offer.plugin}' both offer the {offer.kind} "
+                f"'{name}'; remove one of them"
             )
 
     def _fail(self, name: str, error: BaseException) -> None:

@@ -1,10 +1,9 @@
-"""Tables as people type them, and as spreadsheets save them: CSV of any kind, and xlsx."""
+"""Reads tables as people type and save them, CSV of any kind and xlsx, and writes them as CSV."""
 
 import csv
 import io
 import math
 import re
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -13,7 +12,13 @@ from datetime import timedelta
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from typing import Literal, Self
 
+import pandas as pd
+from pydantic import model_validator
+
+from eocs_plugin import wording
+from eocs_plugin.component import Options
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.files import decode, read_bytes
 
@@ -27,6 +32,8 @@ _GROUPS = "[ '\u2019]"
 
 _Cell = str | float
 _Lines = Iterable[tuple[int, Sequence[_Cell]]]
+# Apostrophes count too, so that a reader can undo the guard by dropping exactly one.
+_FORMULA = re.compile(r"['\s]*[=+\-@]")
 
 
 @dataclass(frozen=True)
@@ -91,7 +98,7 @@ def read_table(
 
     `columns` gives the headings that each key may have. Only their letters and digits count, in
     any case, so ``pickup_ka`` also finds "Pickup (kA)". Other columns, rows above the header,
-    empty rows and rows that start with # are passed over.
+    empty rows and rows that start with # are skipped.
     """
     content = read_bytes(path, MAX_BYTES)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -177,7 +184,7 @@ def _workbook(path: Path, content: bytes) -> list[list[list[_Cell]]]:
         if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
             cause = f"the workbook unpacks to more than {_MAX_UNPACKED_BYTES // 2**20} MiB"
             raise InputError(Problem(cause, path))
-    with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it passes over
+    with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it skips
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         sheets = []
         for sheet in sorted(book.worksheets, key=lambda each: each.sheet_state != "visible"):
@@ -197,14 +204,14 @@ def _cell(value: object) -> _Cell:
 
 
 def _tidy(cell: str) -> str:
-    """Without padding, and without the guards that keep a spreadsheet from taking it as a sum."""
+    """A cell's text, less padding and the guards against being taken for a formula."""
     text = " ".join(re.sub("[\u200b\ufeff\x1a]", "", cell).split())
     text = re.sub(r'^="(.*)"$', r"\1", text)
     return re.sub(r"^'(?=['\s]*[=+\-@])", "", text)
 
 
 def _folded(heading: str) -> str:
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", heading).casefold()))
+    return "".join(filter(str.isalnum, wording.fold(heading)))
 
 
 def _is_ambiguous(text: str) -> bool:
@@ -219,3 +226,38 @@ def _decimal_mark(text: str) -> str | None:
         return None
     last: str = marks[-1]
     return last if marks.count(last) == 1 else ",."[last == ","]
+
+
+class CsvFormat(Options):
+    """How a table is written."""
+
+    separator: Literal[",", ";", "\t"] = ","
+    """What stands between two fields."""
+    decimal: Literal[".", ","] = "."
+    """The decimal mark. A comma needs another separator."""
+
+    @model_validator(mode="after")
+    def _marks_differ(self) -> Self:
+        if self.separator == self.decimal:
+            raise ValueError("a decimal comma needs another separator, such as separator: ';'")
+        return self
+
+    def file(self, table: pd.DataFrame) -> bytes:
+        # Excel takes a file without the byte-order mark to be in the local code page.
+        return self.text(table).encode("utf-8-sig", "backslashreplace")
+
+    def text(self, table: pd.DataFrame, line_end: str = "\r\n") -> str:
+        """A table with its index as the first column, and numbers to six decimals."""
+        out = io.StringIO()
+        writer = csv.writer(out, delimiter=self.separator, lineterminator=line_end)
+        writer.writerow(map(self._field, [table.index.name, *table.columns]))
+        writer.writerows(map(self._field, row) for row in table.itertuples(name=None))
+        return out.getvalue()
+
+    def _field(self, value: object) -> object:
+        if isinstance(value, float):
+            return "" if math.isnan(value) else f"{value:.6f}".replace(".", self.decimal)
+        if isinstance(value, str):
+            text = re.sub(r"\r\n?", "\n", value)
+            return f"'{text}" if _FORMULA.match(text) else text
+        return value

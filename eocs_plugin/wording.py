@@ -1,6 +1,7 @@
-"""Numbers and lists as people read them."""
+"""Numbers, lists and names as people read and type them."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -27,3 +28,8 @@ def some(ids: Sequence[str], most: int = 8) -> str:
     """The first few ids, and how many more there are."""
     more = f" and {len(ids) - most:,} more" if len(ids) > most else ""
     return ", ".join(ids[:most]) + more
+
+
+def fold(text: str) -> str:
+    """A name as it is compared: in one letter case, one Unicode form, and with single spaces."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())

@@ -19,7 +19,7 @@ assume:
 # Each entry replaces machines by converters of the same rating and output.
 renewables:
   - buses: [30, 32, 34, 36, 38]
-    model: fips           # a full converter; pips is doubly fed, table is a maker's curve
+    model: fips           # full-power inverter power supply; pips is partial-power (doubly fed)
     i_limit_pu: 1.2       # the largest current, over the rated one
     reactive_gain: 1.5    # reactive current for each pu of voltage below 0.9
 

@@ -3,7 +3,7 @@
 import random
 from dataclasses import replace
 
-from eocs_plugin.faults.kinds import ShortCircuit
+from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.faults.renewables import DoublyFed, FullPowerInverter, MakersTable
 from eocs_plugin.grid import (
     Bus,
@@ -14,12 +14,13 @@ from eocs_plugin.grid import (
     Line,
     Machine,
     Motor,
+    Relay,
     Renewable,
     Switch,
     Transformer,
     Winding,
 )
-from eocs_plugin.search.problem import OutageBounds, Question, Relay
+from eocs_plugin.search import ContingencySet, CurrentQuery
 
 MODELS = [
     FullPowerInverter(),
@@ -85,7 +86,7 @@ def with_sequences(grid, seed):
     return replace(grid, elements=tuple(map(fill, grid.elements)))
 
 
-def random_questions(grid, seed, count, types=("3ph", "2ph", "1ph", "2ph-e")):
+def random_queries(grid, seed, count, types=("3ph", "2ph", "1ph", "2ph-e")):
     rng, relays = random.Random(seed), relays_of(grid)
     for _ in range(count):
         relay, fault_type = rng.choice(relays), rng.choice(types)
@@ -99,7 +100,7 @@ def random_questions(grid, seed, count, types=("3ph", "2ph", "1ph", "2ph-e")):
             fault = ShortCircuit(faulted.bus, fault_type, *where, ohm)
         earth = fault_type in ("1ph", "2ph-e") and rng.random() < 0.7
         over = faulted if faulted != relay and rng.random() < 0.6 else None
-        yield Question(
+        yield CurrentQuery(
             relay, fault, rng.choice(["max", "min"]), "earth" if earth else "phase", over
         )
 
@@ -109,7 +110,7 @@ def relays_of(grid):
 
 
 def line_outages(grid, k, **more):
-    return OutageBounds(k, tuple((ln.id,) for ln in grid.working(Line)), **more)
+    return ContingencySet(k, tuple((ln.id,) for ln in grid.working(Line)), **more)
 
 
 def random_grid(seed, buses=7, loops=3, renewable_mva=60, awkward=True):
@@ -172,4 +173,4 @@ def random_outages(grid, seed, k):
     candidates = [(id_,) for id_ in ids]
     if len(ids) > 3 and rng.random() < 0.4:
         candidates[:3] = [tuple(ids[:3])]
-    return OutageBounds(k, tuple(candidates), allow_split=rng.random() < 0.75)
+    return ContingencySet(k, tuple(candidates), allow_split=rng.random() < 0.75)

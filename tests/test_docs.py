@@ -158,7 +158,7 @@ def test_every_hook_is_listed_with_its_public_base_class_and_the_method_to_write
     rows = table("plugins.md", "Hooks")
     assert {row[0][0] for row in rows} == {n for n in vars(hookspecs) if n.startswith("eocs_")}
     for [hook], [base], [method, *_], _ in rows:
-        assert f"[{base}]" in getattr(hookspecs, hook).__annotations__["return"]
+        assert f"type[{base}]" in getattr(hookspecs, hook).__annotations__["return"]
         assert getattr(import_module(modules[base]), base).__abstractmethods__ == {method}
 
 

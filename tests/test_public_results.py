@@ -84,7 +84,7 @@ def test_powerfactory_with_earthed_machines(grids, fault_type, case, monkeypatch
     assert max(*buses, *lines.drop("Bus_0")) < 1e-6
     assert lines["Bus_0"] < (1e-6 if fault_type == "3ph" else 0.09)
     # PowerFactory's delta-star transformer turned no phase, which no real one can do.
-    monkeypatch.setattr("eocs_plugin.faults.currents._hours", lambda first, winding: 0)
+    monkeypatch.setattr("eocs_plugin.faults.graph._hours", lambda first, winding: 0)
     assert differences(grids, "pf_meshed5_gen", fault_type, case, EARTHED)[1].max() < 1e-6
 
 

@@ -3,7 +3,7 @@ import pytest
 import eocs_plugin
 from eocs_plugin import InputError, Study, hookimpl
 from eocs_plugin.faults import currents, solver
-from eocs_plugin.settings.rule import SettingRule
+from eocs_plugin.settings import SettingRule
 from tests.double_circuit import BASE_KA, MATPOWER
 
 
@@ -40,7 +40,7 @@ def test_k_joins_the_other_overrides(grid):
 def test_a_bus_is_found_by_a_name_that_is_unique(grid):
     study = Study(grid)
     assert study.faults("Plant").equals(study.faults(1))
-    with pytest.raises(InputError, match=r"several buses are named 'Town'.* 2, 3"):
+    with pytest.raises(InputError, match=r"'Town' is ambiguous.* 2, 3"):
         study.faults("Town")
 
 
@@ -61,7 +61,7 @@ def test_a_plugins_rule_adds_its_column(grid):
 
 
 def test_an_unsettled_relay_is_warned_of_and_recorded(grid, monkeypatch, caplog):
-    monkeypatch.setattr(solver, "settle", lambda *_: False)
+    monkeypatch.setattr(solver, "iterate_converters", lambda *_: False)
     overrides = {"relays": ["L2-3@2"], "search": {"method": "exhaustive"}}
     result = Study(grid, overrides=overrides).run()
     assert "safe upper bound: L2-3@2" in caplog.text

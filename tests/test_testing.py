@@ -10,14 +10,14 @@ from pathlib import Path
 import pytest
 
 from eocs_plugin import InputError
-from eocs_plugin.grid import Line, Source
+from eocs_plugin.grid import GridSource, Line
 from eocs_plugin.testing import check_grid_format
 from tests.double_circuit import MATPOWER
 
 EXAMPLE = Path(__file__).parents[1] / "docs/eocs-tables"
 SAMPLE = EXAMPLE / "chain.tables"
 Tables = runpy.run_path(str(EXAMPLE / "eocs_tables.py"))["Tables"]
-GRID = Tables().read(Source((SAMPLE,)), None)
+GRID = Tables().read(GridSource((SAMPLE,)), None)
 COUNTER = itertools.count()
 
 

@@ -1,4 +1,4 @@
-"""The plugin tutorial: its text, and its package built, installed and used."""
+"""The plugin tutorials: their text, and their packages built, installed and used."""
 
 import csv
 import math
@@ -10,12 +10,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from eocs_plugin import InputError, Study
 
 DOCS = Path(__file__).parents[1] / "docs"
 EXAMPLE = DOCS / "eocs-tables"
+SEARCH_EXAMPLE = DOCS / "eocs-all-sets"
 PAGE = (DOCS / "plugins.md").read_text("utf-8")
 
 
@@ -31,17 +33,34 @@ def python(*arguments, folder, **environment):
     return done.stdout
 
 
-def test_the_page_shows_every_file_of_the_example_as_it_is():
+def test_the_page_shows_the_files_of_the_examples_as_they_are():
     shown = dict(re.findall(r"^`([\w.]+)`:\n\n```\w+\n(.*?)```", PAGE, re.DOTALL | re.MULTILINE))
-    assert shown == {p.name: p.read_text("utf-8") for p in EXAMPLE.iterdir() if p.is_file()}
+    files = [*EXAMPLE.iterdir(), *SEARCH_EXAMPLE.glob("*.py")]
+    assert shown == {p.name: p.read_text("utf-8") for p in files if p.is_file()}
+
+
+def install(example, tmp_path):
+    """The copied folder, and how to call `python` so that only the installed module is found."""
+    source, site = shutil.copytree(example, tmp_path / "source"), tmp_path / "site"
+    offline = ["--no-deps", "--no-index", "--no-build-isolation"]
+    python("-m", "pip", "install", *offline, "--target", site, source, folder=tmp_path)
+    next(source.glob("eocs_*.py")).unlink()
+    return source, {"folder": source, "PYTHONPATH": str(site)}
+
+
+def test_the_installed_search_sets_every_stage_as_exact_does_and_passes_its_test(tmp_path):
+    source, user = install(SEARCH_EXAMPLE, tmp_path)
+    assert "1 passed" in python("-m", "pytest", "test_all_sets.py", **user)
+    scenario = "grid: case14\nsearch: {method: all_sets, k: 1}\nsettings: {stage2: true}\n"
+    (source / "study.yaml").write_text(scenario)
+    python("-m", "eocs_plugin", "run", "study.yaml", "--out", "out", **user)
+    found = pd.read_csv(source / "out/settings.csv", index_col="relay").filter(regex="_(ka|s)$")
+    exact = Study({"grid": "case14", "settings": {"stage2": True}}, k=1).run().settings
+    pd.testing.assert_frame_equal(found, exact[found.columns], atol=1e-6)
 
 
 def test_the_installed_package_runs_a_scenario_and_passes_its_test(tmp_path):
-    source, site = shutil.copytree(EXAMPLE, tmp_path / "source"), tmp_path / "site"
-    offline = ["--no-deps", "--no-index", "--no-build-isolation"]
-    python("-m", "pip", "install", *offline, "--target", site, source, folder=tmp_path)
-    (source / "eocs_tables.py").unlink()  # so that only the installed copy can be found
-    user = {"folder": source, "PYTHONPATH": str(site)}
+    source, user = install(EXAMPLE, tmp_path)
 
     assert "tables" in python("-m", "eocs_plugin", "plugins", **user)
     python("-m", "eocs_plugin", "run", "study.yaml", "--out", "out", **user)
@@ -73,3 +92,15 @@ def test_the_exporter_of_the_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)[-1], {"__name__": "example"})
     assert '"L1-2@1"' in (tmp_path / "results/json/settings.json").read_text()
+
+
+def test_the_fault_method_of_the_page_equals_the_built_in_one_with_its_reactances():
+    names = {"__name__": "example"}
+    exec(
+        next(b for b in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL) if "Transient" in b),
+        names,
+    )
+    expected = Study("case39", k=1, overrides={"assume": {"generator": {"xdss_pu": 0.3}}}).run()
+    assert list(names["result"].settings["i_max_ka"]) == pytest.approx(
+        list(expected.settings["i_max_ka"])
+    )

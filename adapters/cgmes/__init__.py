@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import Grid, GridFormat, ImportReport, Source
+from eocs_plugin.grid import Grid, GridFormat, GridSource, ImportReport
 
 from .convert import to_grid
 from .gathering import cim_files, gather
@@ -18,10 +18,10 @@ class Cgmes(GridFormat):
     suffixes = (".zip", ".xml")
 
     @classmethod
-    def recognises(cls, source: Source) -> bool:
+    def recognises(cls, source: GridSource) -> bool:
         return any(any(cim_files(path)) for path in source.paths)
 
-    def read(self, source: Source, report: ImportReport) -> Grid:
+    def read(self, source: GridSource, report: ImportReport) -> Grid:
         if not source.paths:
             raise InputError(f"{source}: a CGMES model is a zip, a folder or a list of files")
         try:

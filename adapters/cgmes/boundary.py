@@ -24,7 +24,7 @@ def _at_buses(grid: Grid) -> Mapping[str, list[Element]]:
 def without_doubles(
     grid: Grid, boundary: Collection[str], model: Model, report: ImportReport
 ) -> Grid:
-    """Without the equivalents that have no impedance, or stand for something that is modelled."""
+    """The grid less the equivalents that have no impedance, or stand for what is modelled."""
     at_bus, dropped = _at_buses(grid), set()
     for feeder in grid.every(Feeder):
         if model.objects[feeder.id].kind == "ExternalNetworkInjection":

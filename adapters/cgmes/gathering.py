@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.files import sha256
-from eocs_plugin.grid import ImportReport, Source
+from eocs_plugin.grid import GridSource, ImportReport
 from eocs_plugin.wording import some
 
 from ..archives import heads, unpack
@@ -34,7 +34,7 @@ def _listed(folder: Path, patterns: Sequence[str]) -> list[Path]:
     return sorted(filter(os.path.isfile, shown))
 
 
-def gather(source: Source, report: ImportReport) -> Model:
+def gather(source: GridSource, report: ImportReport) -> Model:
     """The model that a source names, complete, or an `InputError` that says what it lacks."""
     documents = _current([d for path in source.paths for d in _documents(path)])
     _check(documents, source)
@@ -78,13 +78,13 @@ def _documents(path: Path) -> list[Document]:
 
 
 def _current(documents: list[Document]) -> list[Document]:
-    """Without copies, superseded files and the profiles that are not read."""
+    """The documents less copies, superseded files and the profiles that are not read."""
     superseded = {mrid(id_) for d in documents for id_ in d.header.supersedes if id_ != d.header.id}
     unique = {d.content: d for d in documents if d.kind and mrid(d.header.id) not in superseded}
     return list(unique.values())
 
 
-def _check(documents: list[Document], source: Source) -> None:
+def _check(documents: list[Document], source: GridSource) -> None:
     if not any(document.kind == "EQ" for document in documents):
         cause = "there is no equipment (EQ) file; name a folder, zip or list with the whole model"
         if documents and all(document.is_boundary for document in documents):
@@ -100,7 +100,7 @@ def _rivals(documents: list[Document]) -> Iterator[Problem]:
     """Two states or editions of one grid would be mixed into one that never was."""
     for kind in "EQ", "SSH", "TP":
         terminals = {
-            d.name: {mrid(told.written_id) for told in d.descriptions if told.kind == "Terminal"}
+            d.name: {mrid(entry.written_id) for entry in d.descriptions if entry.kind == "Terminal"}
             for d in documents
             if d.kind == kind
         }
@@ -126,7 +126,7 @@ def _boundary_beside(file: Path, model: Model, loose: set[str]) -> dict[Document
         found = {d: sibling for d in _boundary_in(sibling, wanted) if d.version == model.version}
         # The equipment and topology halves may be files of their own.
         for candidate in found, *(found | half for half in partial if len(found) == 1):
-            defined = {mrid(told.written_id) for d in candidate for told in d.descriptions}
+            defined = {mrid(entry.written_id) for d in candidate for entry in d.descriptions}
             if loose <= defined and any(d.kind == "EQ_BD" for d in candidate):
                 return candidate
         partial += [found] if len(found) == 1 else []

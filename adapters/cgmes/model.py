@@ -95,13 +95,15 @@ class Model:
             self._by_kind[found.kind].append(found)
 
     def _add(self, document: Document) -> None:
-        for told in document.descriptions:
-            id_ = mrid(told.written_id)
+        for entry in document.descriptions:
+            id_ = mrid(entry.written_id)
             # What an SSH or TP file says of equipment that is in no EQ file is of no use.
-            if id_ not in self.objects and (told.defines or _may_define(document, told.kind)):
-                self.objects[id_] = Object(id_, told.kind, told.written_id, document, self.problems)
+            if id_ not in self.objects and (entry.defines or _may_define(document, entry.kind)):
+                self.objects[id_] = Object(
+                    id_, entry.kind, entry.written_id, document, self.problems
+                )
             if id_ in self.objects:
-                self.objects[id_].values.update(told.values)
+                self.objects[id_].values.update(entry.values)
 
     def every(self, *kinds: str) -> list[Object]:
         return [found for kind in kinds for found in self._by_kind.get(kind, ())]

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from eocs_plugin.grid import Grid, Line
+from eocs_plugin.grid.source import CgmesEnd, CgmesOrigin
 
 from .model import BREAKERS, SWITCHES, Model, Object
 
@@ -20,11 +21,11 @@ _BAY_EQUIPMENT = {
 
 def origin(
     grid: Grid, model: Model, bus_of: Mapping[str, str], seconds: Mapping[str, str]
-) -> dict[str, object]:
+) -> CgmesOrigin:
     """`bus_of` gives the bus of a terminal, and `seconds` the second half of a tie line."""
     bays, ends, used = _Bays(model), {}, []
     for line in grid.every(Line):
-        at_bus: dict[str, dict[str, object]] = {}
+        at_bus: dict[str, CgmesEnd] = {}
         for segment in filter(None, (line.id, seconds.get(line.id))):
             for terminal in model.terminals(segment):
                 if (bus := bus_of.get(terminal.id, "")) in line.buses:

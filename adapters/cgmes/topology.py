@@ -11,8 +11,7 @@ from eocs_plugin.grid import Bus, Element, Grid, ImportReport, Transformer
 from eocs_plugin.grid.model import Link, Unit, all_buses
 
 from ..powsybl.convert import without_units
-from ..powsybl.loading import load
-from ..powsybl.tables import End, Tables
+from ..powsybl.tables import End, Tables, load
 from .documents import mrid
 from .model import UNITS, Model, Object
 

@@ -16,8 +16,8 @@ from eocs_plugin.grid import (
     Renewable,
 )
 
+from ..powsybl.convert import converter
 from ..powsybl.tables import size
-from ..powsybl.units import converter
 from .model import UNITS, Model, Object
 from .topology import Topology
 

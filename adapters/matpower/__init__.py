@@ -4,7 +4,7 @@ import re
 
 from eocs_plugin.errors import InputError
 from eocs_plugin.files import read_bytes, read_text
-from eocs_plugin.grid import Grid, ImportReport, Source
+from eocs_plugin.grid import Grid, GridSource, ImportReport
 
 from ..per_unit import PerUnitFormat, to_grid
 
@@ -21,10 +21,10 @@ class Matpower(PerUnitFormat):
     suffixes = (".m", ".mat")
 
     @classmethod
-    def recognises(cls, source: Source) -> bool:
+    def recognises(cls, source: GridSource) -> bool:
         return bool(_BINARY.match(source.head) or _SIGNATURE.search(source.head))
 
-    def read(self, source: Source, report: ImportReport) -> Grid:
+    def read(self, source: GridSource, report: ImportReport) -> Grid:
         # These bring in numpy, which commands that read no grid do without.
         from .binary import load
         from .script import run
@@ -42,7 +42,7 @@ class Matpower(PerUnitFormat):
             raise error.in_file(file) from None
 
 
-def _is_binary(source: Source) -> bool:
+def _is_binary(source: GridSource) -> bool:
     if _BINARY.match(source.head):
         return True
     # MAT-files of level 4 have no header.

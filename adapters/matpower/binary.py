@@ -19,7 +19,7 @@ _MOST_SECONDS = 120
 
 
 def load(content: bytes) -> Mapping[str, Value]:
-    """Those of `FIELDS` that the file's one case has."""
+    """The `FIELDS` that the file's one case has."""
     if content.startswith(b"MATLAB 7.3"):
         raise InputError("MAT-files of version 7.3 are not read; save the case with '-v7'")
     cases = _unpacked(content)

@@ -10,8 +10,7 @@ import numpy as np
 
 from eocs_plugin.errors import InputError, Problem
 
-from .expressions import NAME, Calculator
-from .statements import Statement, count_lines, split
+from .expressions import NAME, Calculator, Statement, count_lines, split
 from .tables import FIELDS
 from .values import Matrix, NotUnderstoodError, Value, cells, scalar, with_cells
 

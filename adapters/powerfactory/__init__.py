@@ -2,7 +2,7 @@
 
 from eocs_plugin.errors import InputError
 from eocs_plugin.files import read_text
-from eocs_plugin.grid import Grid, GridFormat, ImportReport, Source
+from eocs_plugin.grid import Grid, GridFormat, GridSource, ImportReport
 
 from . import dgs
 from .convert import Conversion
@@ -21,10 +21,10 @@ class PowerFactory(GridFormat):
     """Whether to do without elements whose impedance is unknown, with a warning, or to refuse."""
 
     @classmethod
-    def recognises(cls, source: Source) -> bool:
+    def recognises(cls, source: GridSource) -> bool:
         return is_application(source.live) or bool(dgs.HEADER.search(source.head))
 
-    def read(self, source: Source, report: ImportReport) -> Grid:
+    def read(self, source: GridSource, report: ImportReport) -> Grid:
         if is_application(source.live):
             with active_project(source.live) as project:
                 return Conversion(project, report, self.leave_out_incomplete).grid

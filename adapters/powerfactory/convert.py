@@ -9,13 +9,11 @@ from typing import NamedTuple
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.grid import Bus, Element, Grid, ImportReport
 
-from . import lines, series, sources, transformers
-from .naming import Names
-from .objects import IncompleteError, Object, Project
-from .placement import Placed
+from . import lines, sources, transformers
+from .objects import IncompleteError, Names, Object, Project
 from .positions import positions
-from .stations import with_power_station_units
-from .wiring import SWITCHES, End, Wiring
+from .sources import with_power_station_units
+from .wiring import SWITCHES, End, Placed, Wiring
 
 MOST_PARALLEL = 1000
 
@@ -39,10 +37,10 @@ def _kinds(project: Project) -> Mapping[str, _Kind]:
         "ElmLne": _Kind(partial(lines.line, coupled=lines.towers(project)), 2, "nlnum"),
         "ElmTr2": _Kind(transformers.two_windings, 2, "ntnum"),
         "ElmTr3": _Kind(transformers.three_windings, 3, "nt3nm"),
-        "ElmSind": _Kind(series.reactor, 2),
-        "ElmScap": _Kind(series.capacitor, 2),
-        "ElmZpu": _Kind(series.common_impedance, 2),
-        **dict.fromkeys(SWITCHES, _Kind(series.switch, 2)),
+        "ElmSind": _Kind(lines.reactor, 2),
+        "ElmScap": _Kind(lines.capacitor, 2),
+        "ElmZpu": _Kind(lines.common_impedance, 2),
+        **dict.fromkeys(SWITCHES, _Kind(lines.switch, 2)),
         "ElmXnet": _Kind(sources.external_grid, 1),
         "ElmVac": _Kind(sources.voltage_source, 1),
         "ElmSym": _Kind(sources.synchronous_machine, 1, "ngnum"),
@@ -123,7 +121,7 @@ class Conversion:
         count = _count(source, kind.parallel)
         switched = source.class_name == "ElmCoup"  # which has no outserv
         self._note_silences(source, placed.id, None if switched else "outserv", kind.parallel)
-        others = (replace(element, id=self._names.spare(placed.id)) for _ in range(count - 1))
+        others = (replace(element, id=self._names.unused(placed.id)) for _ in range(count - 1))
         self.made[source] = [element, *others]
 
     def _place(self, source: Object, sides: int) -> Placed | None:
@@ -161,7 +159,7 @@ class Conversion:
 
     def _loose_winding(self, transformer: str, side: int) -> Bus:
         """A bus for a winding that leads nowhere; as a delta it still carries zero sequence."""
-        bus = Bus(id=self._bus_names.spare(f"{transformer}/{_WINDINGS[side]}"), vn_kv=None)
+        bus = Bus(id=self._bus_names.unused(f"{transformer}/{_WINDINGS[side]}"), vn_kv=None)
         self._loose_windings.append(bus)
         return bus
 

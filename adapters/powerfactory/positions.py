@@ -12,7 +12,7 @@ Point = tuple[float, float]
 
 
 def positions(project: Project, terminals: Sequence[Object]) -> Mapping[Object, Point]:
-    """From the map or the diagram that shows most terminals, since their units do not mix."""
+    """The positions of the map or diagram that shows most terminals. Their units do not mix."""
     diagrams: dict[Object | None, dict[Object, Point]] = defaultdict(dict)
     for symbol in project.objects("IntGrf"):
         if (shown := symbol.link("pDataObj")) and (point := _point(symbol, "rCenterX", "rCenterY")):

@@ -34,7 +34,7 @@ class LineEnd:
     circuits: int
     bus: str
     cubicles: tuple[Object, ...]
-    """Those that its current flows through: its own, and the others of its bay."""
+    """The cubicles that its current flows through: its own, and the others of its bay."""
 
     @property
     def relay(self) -> str:

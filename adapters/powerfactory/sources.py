@@ -1,12 +1,25 @@
 """What feeds a fault: external grids, machines and static generators."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from eocs_plugin.grid import UNEARTHED, FaultLevel, Feeder, Machine, Motor, Renewable
+from eocs_plugin.grid import (
+    UNEARTHED,
+    Element,
+    FaultLevel,
+    Feeder,
+    ImportReport,
+    Machine,
+    Motor,
+    Renewable,
+    Switch,
+    Transformer,
+)
 
 from .objects import IncompleteError, Object
-from .placement import Placed
+from .wiring import Placed
 
 _SQRT3 = math.sqrt(3)
 _KILO = 1e-3
@@ -16,6 +29,7 @@ _STAR_BROUGHT_OUT = 2
 _SINGLE_PHASE = 2
 # Values of iShcModel.
 _AS_MACHINE, _VOLTAGE_SUPPORT, _DOUBLY_FED, _FULL_CONVERTER = range(4)
+Made = Mapping[Object, Sequence[Element]]
 
 
 def external_grid(placed: Placed) -> Feeder | Machine:
@@ -179,3 +193,43 @@ def _doubly_fed(placed: Placed, motor: Motor) -> Motor | None:
     rated_ka = motor.sn_mva / (_SQRT3 * (motor.vn_kv or placed.nominal_kv()))
     current_pu = peak_ka / (math.sqrt(2) * kappa * rated_ka)
     return replace(motor, locked_rotor_current_pu=current_pu, r_to_x=placed.object.number("rxWD"))
+
+
+def with_power_station_units(made: Made, report: ImportReport) -> tuple[Element, ...]:
+    """All elements, each machine with the unit transformer that only switches part it from."""
+    elements = [element for each in made.values() for element in each]
+    neighbours = defaultdict(list)
+    for switch in elements:
+        if isinstance(switch, Switch) and switch.in_service:
+            neighbours[switch.from_bus].append(switch.to_bus)
+            neighbours[switch.to_bus].append(switch.from_bus)
+    transformers_at = defaultdict(list)
+    for transformer in _unit_transformers(made):
+        for bus in _reach(transformer.windings[1].bus, neighbours):
+            transformers_at[bus].append(transformer.id)
+
+    def in_unit(element: Element) -> Element:
+        if not isinstance(element, Machine) or not (found := transformers_at[element.bus]):
+            return element
+        if len(found) == 1:
+            return replace(element, unit_transformer=found[0])
+        text = "a machine with several unit transformers is not taken as a power station unit"
+        report.warn(text, element.id)
+        return element
+
+    return tuple(map(in_unit, elements))
+
+
+def _unit_transformers(made: Made) -> Iterator[Transformer]:
+    for source, elements in made.items():
+        if source.class_name == "ElmTr2" and source.number("iblock"):
+            yield from (e for e in elements if isinstance(e, Transformer) and e.in_service)
+
+
+def _reach(start: str, neighbours: Mapping[str, Sequence[str]]) -> set[str]:
+    reached, waiting = {start}, [start]
+    while waiting:
+        further = set(neighbours.get(waiting.pop(), ())) - reached
+        reached |= further
+        waiting += further
+    return reached

@@ -6,9 +6,9 @@ from dataclasses import replace
 from eocs_plugin.grid import Transformer, Winding
 from eocs_plugin.grid.model import Connection
 
+from .lines import percent_of, short_circuit_pu
 from .objects import Object
-from .placement import Placed
-from .series import percent_of, short_circuit_pu
+from .wiring import Placed
 
 _CONNECTIONS: dict[str, Connection] = {"Y": "Y", "YN": "YN", "D": "D", "Z": "Z", "ZN": "ZN"}
 _UNEARTHED: dict[Connection | None, Connection] = {"YN": "Y", "ZN": "Z"}

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.files import decode
-from eocs_plugin.grid import Grid, GridFormat, ImportReport, Source
+from eocs_plugin.grid import Grid, GridFormat, GridSource, ImportReport
 
 from ..archives import Member, heads, plain_xml, unpack
 from .convert import to_grid
-from .loading import Network, is_network, load
+from .tables import Network, is_network, load
 
 _XML = re.compile(r"<(\w+:)?network\b[^>]*/schema/iidm/")
 _JSON = re.compile(r'\s*\{\s*"version"\s*:\s*"1\.\d+".*?"caseDate"', re.DOTALL)
@@ -22,10 +22,10 @@ class Powsybl(GridFormat):
     suffixes = (".xiidm", ".iidm", ".jiidm")
 
     @classmethod
-    def recognises(cls, source: Source) -> bool:
+    def recognises(cls, source: GridSource) -> bool:
         return is_network(source.live) or bool(source.file and any(map(_kind, heads(source.file))))
 
-    def read(self, source: Source, report: ImportReport) -> Grid:
+    def read(self, source: GridSource, report: ImportReport) -> Grid:
         if is_network(source.live):
             return to_grid(source.live, "", report)
         if (file := source.file) is None:

@@ -4,7 +4,7 @@ import re
 
 from eocs_plugin.errors import InputError
 from eocs_plugin.files import read_text
-from eocs_plugin.grid import Grid, ImportReport, Source
+from eocs_plugin.grid import Grid, GridSource, ImportReport
 
 from ..per_unit import PerUnitFormat
 from . import raw, rawx
@@ -27,10 +27,10 @@ class Psse(PerUnitFormat):
     suffixes = (".raw", ".rawx")
 
     @classmethod
-    def recognises(cls, source: Source) -> bool:
+    def recognises(cls, source: GridSource) -> bool:
         return bool(_RAW.match(source.head) or _RAWX.search(source.head))
 
-    def read(self, source: Source, report: ImportReport) -> Grid:
+    def read(self, source: GridSource, report: ImportReport) -> Grid:
         if (file := source.file) is None:
             raise InputError(f"{source}: a PSS/E case is a single file")
         try:

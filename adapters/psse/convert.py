@@ -6,12 +6,11 @@ from dataclasses import replace
 from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Bus, Element, Grid, Impedance, ImportReport, Line, Switch
 
-from ..bus_numbers import BusNumberIds
-from ..per_unit import Case, CaseBranch, CaseBus, to_branch, to_grid
-from . import units
+from ..per_unit import BusNumberIds, Case, CaseBranch, CaseBus, to_branch, to_grid
+from . import equipment
+from .equipment import Transformers
 from .records import TABLES, Record, Tables
 from .substations import Substations
-from .transformers import Transformers
 
 _LOAD_BUS, _ISOLATED = 1, 4
 _SWITCH_MARKS = ("@", "*")
@@ -153,13 +152,13 @@ class _Converter:
 
     def _generators(self) -> Iterator[Element]:
         records, report = self._tables["generator"], self._report
-        if not (rated := units.are_rated(records, self._base_mva)) and records:
+        if not (rated := equipment.are_rated(records, self._base_mva)) and records:
             report.leave_out("MBASE, which equals SBASE on every unit and so is no rating")
         load_buses = {bus.buses[0] for bus in self._tables["bus"] if bus["ide"] == _LOAD_BUS}
         for record in records:
             [number] = record.buses
             sn_mva = (record["mbase"] or self._base_mva) if rated else None
-            unit = units.generator(record, self._ids.take("G", number), sn_mva, report)
+            unit = equipment.generator(record, self._ids.take("G", number), sn_mva, report)
             unit = self._stations.connect(unit, "M", record.label("machid"))
             if unit.in_service and number in load_buses:
                 report.warn("units in service on a load bus (IDE = 1) feed faults too", unit.id)
@@ -168,7 +167,9 @@ class _Converter:
                     "a step-up transformer in a generator record has the ratio 1", unit.id
                 )
                 bus = self._bare.bus[str(number)]
-                terminals, step_up, unit = units.behind_step_up(unit, record, bus, self._base_mva)
+                terminals, step_up, unit = equipment.behind_step_up(
+                    unit, record, bus, self._base_mva
+                )
                 self._terminal_buses.append(terminals)
                 yield step_up
             yield unit
@@ -177,6 +178,6 @@ class _Converter:
         for record in self._tables["indmach"]:
             [number] = record.buses
             motor_id = self._ids.take("M", number)
-            motor = units.motor(record, motor_id, self._base_mva, number not in self._assumed)
+            motor = equipment.motor(record, motor_id, self._base_mva, number not in self._assumed)
             self._report.assume("an induction machine's MBASE is its apparent power", motor_id)
             yield self._stations.connect(motor, "I", record.label("imid"))

@@ -8,9 +8,40 @@ from typing import NamedTuple
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.grid import ImportReport
 
-from . import layouts
 from .records import Tables
 
+VERSIONS = range(29, 37)
+
+_HEADINGS = {
+    "bus": "BUS",
+    "load": "LOAD",
+    "fixshunt": "FIXED (BUS )?SHUNT",
+    "droop": "VOLTAGE DROOP CONTROL",
+    "generator": "GENERATOR",
+    "swdratset": "SWITCHING DEVICE RATING SET",
+    "acline": "(NON-TRANSFORMER )?BRANCH",
+    "sysswd": "SYSTEM SWITCHING DEVICE",
+    "transformer": "TRANSFORMER",
+    "area": "AREA( INTERCHANGE)?",
+    "twotermdc": "TWO-TERMINAL DC( LINE)?",
+    "vscdc": "(VSC DC LINE|VOLTAGE SOURCE CONVERTER)",
+    "impcor": "(TRANSFORMER )?IMPEDANCE CORRECTION",
+    "ntermdc": "MULTI-TERMINAL DC( LINE)?",
+    "msline": "MULTI-SECTION LINE",
+    "zone": "ZONE",
+    "iatransfer": "INTER-AREA TRANSFER",
+    "owner": "OWNER",
+    "facts": "FACTS( CONTROL)?( DEVICE)?",
+    "swshunt": "SWITCHED SHUNT",
+    "gne": "GNE( DEVICE)?",
+    "indmach": "INDUCTION MACHINE",
+    "loadtype": "LOAD TYPE",
+    "interface": "INTERFACE",
+    "itfelmt": "INTERFACE ELEMENT",
+    "sub": "SUBSTATION",
+}
+_SINCE = {"fixshunt": 31, "gne": 32, "indmach": 33, "sysswd": 34, "sub": 34}
+_SINCE |= dict.fromkeys(("droop", "swdratset", "loadtype", "interface", "itfelmt"), 36)
 # A closing quote is followed by a separator, so that a name may hold an apostrophe.
 _FIELD = re.compile(r"""(?:(['"])(.*?)\1(?![^\s,/])|([^\s,/'"][^\s,/]*)|(?=,))\s*,?\s*""")
 _PRODUCT = re.compile(r"PSS\S{0,4}E[- ](\d\d)", re.IGNORECASE)
@@ -18,6 +49,47 @@ _THRESHOLD = re.compile(r"THRSHZ\s*=\s*([^\s,]+)", re.IGNORECASE)
 _IMPEDANCES = [f"{part}{pair}" for pair in ("1_2", "2_3", "3_1") for part in ("r", "x", "sbase")]
 _UNMARKED_VERSION = 30
 """The last one whose case record needs no version number."""
+
+
+def sections(version: int) -> list[str]:
+    """The sections that follow the case record and any system-wide data."""
+    order = [section for section in _HEADINGS if _SINCE.get(section, 0) <= version]
+    if version <= 30:
+        order.remove("swshunt")
+        order.insert(order.index("impcor"), "swshunt")
+    return order
+
+
+def announced(comment: str) -> str | None:
+    """The section that a comment such as ``END OF BUS DATA, BEGIN LOAD DATA`` opens."""
+    for section, heading in _HEADINGS.items():
+        if re.search(f"BEGIN {heading} DATA", comment, re.IGNORECASE):
+            return section
+    return None
+
+
+def fields(version: int) -> dict[str, list[str]]:
+    """The fields on each table's first line, as far as they are read. A dash is one that is not."""
+    nreg = baslod = "- " if version >= 35 else ""
+    rates = f"name rate1 {'- ' * 11}" if version >= 34 else "rate1 - -"
+    layouts = {
+        "caseid": "ic sbase rev",
+        "bus": "ibus name baskv ide",
+        "load": "ibus - stat" + (f" {'- ' * 11} dgenp - dgenm" if version >= 34 else ""),
+        "generator": f"ibus machid pg - qt - - - {nreg} mbase zr zx rt xt - stat - pt - {baslod}"
+        + (f" {'- ' * 8} wmod" if version >= 31 else ""),
+        "acline": f"ibus jbus ckt rpu xpu - {rates} - - - - stat",
+        "sysswd": f"ibus jbus ckt xpu {'- ' * (1 if version >= 36 else 12)} stat - - - name",
+        "transformer": "ibus jbus kbus ckt cw cz - - - - name stat",
+        "indmach": f"ibus imid stat {'- ' * (8 if version >= 36 else 7)} mbase ratekv"
+        " - - - - - - - ra xa xm r1 x1 r2 x2 x3",
+        "sub": "isub - lati long",
+        "subnode": "inode - ibus stat",
+        "subswd": "inode jnode - name - stat",
+        "impcor": "",
+        **dict.fromkeys(("twotermdc", "vscdc", "ntermdc", "facts", "gne"), "name"),
+    }
+    return {table: layout.split() for table, layout in layouts.items()}
 
 
 class _Line(NamedTuple):
@@ -61,8 +133,8 @@ def _split(number: int, text: str) -> _Line:
 def _version(case: _Line) -> int:
     product = _PRODUCT.search(case.comment)
     stated = "".join(case.words[2:3]) or (product[1] if product else str(_UNMARKED_VERSION))
-    if (major := stated.partition(".")[0]) not in map(str, layouts.VERSIONS):
-        first, *_, last = layouts.VERSIONS
+    if (major := stated.partition(".")[0]) not in map(str, VERSIONS):
+        first, *_, last = VERSIONS
         cause = f"the version is {stated[:30]!r}; RAW versions {first} to {last} are read"
         raise InputError(Problem(cause, line=case.number))
     return int(major)
@@ -77,14 +149,14 @@ class _Reader:
         self._quit = False
         case = self._next("the case record")
         self._version = _version(case)
-        self._fields = layouts.fields(self._version)
+        self._fields = fields(self._version)
         tables.add("caseid", case.named(self._fields["caseid"]), case.number)
         tables.check()
         del self._lines[-2:]  # the titles
 
     def read(self, report: ImportReport) -> None:
         self._system_wide()
-        todo, done = layouts.sections(self._version), set()
+        todo, done = sections(self._version), set()
         while todo and not self._quit:
             if not self._lines and "transformer" in done:
                 if "sub" in todo:
@@ -95,7 +167,7 @@ class _Reader:
                 self._add(section, line)
             done.add(section)
             # Other programs add and omit sections, and the comments tell.
-            if (named := layouts.announced(self._last.comment)) and named not in done:
+            if (named := announced(self._last.comment)) and named not in done:
                 todo = todo[todo.index(named) :] if named in todo else [named, *todo]
 
     def _system_wide(self) -> None:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from eocs_plugin.grid import Bus, Element, ImportReport, Switch, Transformer
 from eocs_plugin.grid.model import Link, Unit, all_buses
 
-from ..bus_numbers import BusNumberIds
+from ..per_unit import BusNumberIds
 from .records import Record, Tables
 
 E = TypeVar("E", bound=Element)

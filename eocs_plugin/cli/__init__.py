@@ -7,18 +7,7 @@ from typing import Annotated
 
 import typer
 
-from eocs_plugin.cli import (
-    authoring,
-    check,
-    console,
-    explain,
-    faults,
-    inspect,
-    learning,
-    run,
-    transfer,
-    watch,
-)
+from eocs_plugin.cli import check, console, explain, faults, inspect, run, scaffold, training, watch
 from eocs_plugin.errors import InputError
 
 EXIT_BAD_INPUT = 2
@@ -38,13 +27,13 @@ app.command()(check.check)
 app.command()(watch.watch)
 app.command()(faults.faults)
 app.command()(inspect.inspect)
-app.command()(learning.label)
-app.command()(learning.train)
-app.command()(learning.compare)
-app.command()(transfer.train_transfer)
-app.command()(authoring.init)
-app.command()(authoring.plugins)
-app.command()(authoring.schema)
+app.command()(training.label)
+app.command()(training.train)
+app.command()(training.compare)
+app.command()(training.train_transfer)
+app.command()(scaffold.init)
+app.command()(scaffold.plugins)
+app.command()(scaffold.schema)
 
 
 def _show_version(asked: bool) -> None:

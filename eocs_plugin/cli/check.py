@@ -14,7 +14,7 @@ from eocs_plugin.cli.arguments import AllowLongOption, KOption, StudyArgument
 
 if TYPE_CHECKING:
     from eocs_plugin import Check
-    from eocs_plugin.scenario.aliases import Aliases
+    from eocs_plugin.grid.names import Aliases
 
 EXIT_VIOLATION = 1
 
@@ -52,10 +52,10 @@ def check(
     ] = "table",
     allow_long: AllowLongOption = False,
 ) -> None:
-    """Hold the settings in force against the grid. Exits with 1 if a relay can overreach."""
+    """Check the settings in force against the grid. Exits with 1 if a relay can overreach."""
     from eocs_plugin import Study
-    from eocs_plugin.export.csv import Csv
-    from eocs_plugin.scenario.aliases import Aliases
+    from eocs_plugin.grid.names import Aliases
+    from eocs_plugin.tables import CsvFormat
 
     loaded = Study(study, k=k)
     with console.progress_bar() as progress:
@@ -67,7 +67,7 @@ def check(
             progress=progress,
         )
     if form == "csv":
-        console.emit(Csv().text(outcome.findings, line_end="\n"))
+        console.emit(CsvFormat().text(outcome.findings, line_end="\n"))
     else:
         _show(outcome, loaded.name, Aliases(loaded.grid))
     if outcome.violations:

@@ -29,7 +29,7 @@ def explain(
     It has each formula with its numbers, the deciding faults and outages, and the verdict.
     """
     from eocs_plugin import Study
-    from eocs_plugin.scenario.aliases import Aliases
+    from eocs_plugin.grid.names import Aliases
 
     loaded = Study(study, k=k)
     folder = out or Path("results", loaded.name)

@@ -31,7 +31,7 @@ def faults(
 ) -> None:
     """Print fault currents: of every bus, or of one fault."""
     from eocs_plugin import Study
-    from eocs_plugin.export.csv import Csv
+    from eocs_plugin.tables import CsvFormat
 
     loaded = Study(study, method=method)
     with console.progress_bar() as progress:
@@ -39,7 +39,7 @@ def faults(
             bus, fault_type=fault_type, case=case, resistance_ohm=resistance, progress=progress
         )
     if form == "csv":
-        console.emit(Csv().text(table, line_end="\n"))
+        console.emit(CsvFormat().text(table, line_end="\n"))
     elif (hidden := len(table) - console.MOST_ROWS) > 0:
         console.show(table.sort_values(table.columns[-1], ascending=False).reset_index())
         console.say("", f"These are the largest. For the other {hidden:,} rows, add --format csv.")

@@ -19,7 +19,7 @@ def inspect(
 ) -> None:
     """Show what was read, assumed and left out."""
     from eocs_plugin import Study
-    from eocs_plugin.scenario.aliases import Aliases
+    from eocs_plugin.grid.names import Aliases
 
     with console.holding_warnings() as held:
         loaded = Study(study)

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from eocs_plugin import wording
-from eocs_plugin.cli import console, learning, overview
+from eocs_plugin.cli import console, training
 from eocs_plugin.cli.arguments import AllowLongOption, KOption, StudyArgument
 
 if TYPE_CHECKING:
     from eocs_plugin import Result
+
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from eocs_plugin import Result
+    from eocs_plugin.grid.names import Aliases
+
+
+_MOST_NUMBERS = 6
+"""With more columns of numbers than this, the table shows the settings alone."""
 
 
 def run(
@@ -34,7 +45,7 @@ def run(
 ) -> None:
     """Set every relay, and write settings.csv and the exports."""
     from eocs_plugin import Study
-    from eocs_plugin.scenario.aliases import Aliases
+    from eocs_plugin.grid.names import Aliases
 
     formats = None if export is None else export.replace(",", " ").split()
     overrides = {"executor": {"method": "local", "threads": threads}} if threads else None
@@ -43,10 +54,10 @@ def run(
     with console.progress_bar() as progress:
         result = loaded.run(folder, allow_long=allow_long, progress=progress)
     named = Aliases(loaded.grid)
-    console.show(overview.table(result.settings, named))
+    console.show(_overview(result, named))
     if metrics := result.record.get("learning"):
         console.say("")
-        learning.show_metrics(metrics)
+        training.show_metrics(metrics)
     console.say("", *map(named, _summary(result)), f"Written to {folder}")
 
 
@@ -60,9 +71,54 @@ def _summary(result: Result) -> list[str]:
     lines.append(f"{result.name}: {wording.count(len(settings), 'relay')} at N-{k}, {proofs}")
     for note, group in settings[settings["note"] != ""].groupby("note"):
         lines.append(f"{wording.some(list(group.index), 4)}: {note}")
-    lines += overview.findings(result)
+    lines += _findings(result)
     topics: Counter[str] = Counter(note.topic for note in result.notes)
     nouns = {"assumed": "assumption", "left out": "omission"}
     if counts := [wording.count(topics[each], nouns[each]) for each in nouns if topics[each]]:
         lines.append(f"The currents rest on {' and '.join(counts)}: see eocs inspect or run.json")
     return lines
+
+
+def _overview(result: Result, named: Aliases) -> pd.DataFrame:
+    """The columns worth a glance. If not all rows fit, those that need a look come first."""
+    from eocs_plugin.settings.sheet import Severity
+
+    settings, headings = result.settings, dict[str, str]()
+    for stage in result.stage_types:
+        units = "ohm" if stage.function == "distance" else "kA", "s"
+        headings |= {
+            c: f"{stage.abbreviation} {u}" for c, u in zip(stage.columns, units, strict=False)
+        }
+    rows = settings.assign(outages=settings["outage_names"].str.replace("|", ", "))
+    rows = rows.assign(line=rows["line"].map(named)).rename(index=named)
+    if len(rows) > console.MOST_ROWS:
+        # A large grid has hundreds of relays with no infeed, and their rows say nothing.
+        ranked = rows.assign(alive=rows["status"] != "no_infeed")
+        rows = ranked.sort_values(["alive", "severity"], ascending=False, kind="stable")
+    names = ["name"] if ((rows["name"] != "") & (rows["name"] != rows["line"])).any() else []
+    numbers = list(rows.select_dtypes("float"))
+    if len(numbers) <= _MOST_NUMBERS and len(headings) == 1:
+        return rows[[*names, *numbers, "outages", "status", "proof"]].reset_index()
+    brief = rows[[*names, *headings]]
+    verdicts = [Severity(each).name.lower() for each in rows["severity"]]
+    return brief.rename(columns=headings).assign(verdict=verdicts).reset_index()
+
+
+def _findings(result: Result) -> list[str]:
+    """How many relays have each kind of finding that is more than a note."""
+    from eocs_plugin.settings.sheet import Severity
+
+    if len(result.rules) < 2:
+        return []
+    relays: dict[tuple[int, str, str], dict[str, None]] = defaultdict(dict)
+    for sheet in result.sheets.values():
+        for section in sheet.sections:
+            for found in section.findings:
+                if found.severity > Severity.NOTE and section.rule != result.rules[0]:
+                    relays[found.severity, section.rule, found.code][sheet.relay] = None
+    lines = [
+        f"{Severity(severity).name.lower()}: {rule}, {code.replace('_', ' ')}: "
+        f"{wording.count(len(ids), 'relay')} ({wording.some(list(ids), 2)})"
+        for (severity, rule, code), ids in sorted(relays.items(), key=lambda item: -item[0][0])
+    ]
+    return [*lines, "For a relay's calculation sheet and its verdict in words: eocs explain"]

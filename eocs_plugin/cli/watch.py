@@ -58,14 +58,14 @@ def watch(
 
 
 def _print(decisions: Iterable[dict[str, Any]]) -> None:
-    from eocs_plugin.online.watching import as_line
+    from eocs_plugin.online.watch import as_line
 
     for decision in decisions:
         console.emit(as_line(decision))
 
 
 def _lines() -> Iterator[str]:
-    """Those of standard input as they come. Of one that is too long, only enough to tell."""
+    """The lines of standard input as they come. One that is too long is cut short."""
     from eocs_plugin.online.events import MAX_BYTES
 
     stream = cast("io.BufferedReader", sys.stdin.buffer)

@@ -40,17 +40,12 @@ class Executor(Component):
         return nullcontext()
 
 
-class Local(Executor):
-    """Threads on this machine."""
-
-    name = "local"
-
-    threads: int | None = Field(default=None, ge=1, le=1024)
-    """By default, one for each core."""
+class Threads(Executor):
+    """A thread for each core, or just one inside another job."""
 
     @property
     def workers(self) -> int:
-        return self.threads or _allowed_threads.get() or cores()
+        return _allowed_threads.get() or cores()
 
     def preparing(self) -> AbstractContextManager[None]:
         return _allowing(self.workers)
@@ -66,6 +61,19 @@ class Local(Executor):
                 yield positions.pop(future), future.result()
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+
+
+class Local(Threads):
+    """Threads on this machine."""
+
+    name = "local"
+
+    threads: int | None = Field(default=None, ge=1, le=1024)
+    """By default, one for each core."""
+
+    @property
+    def workers(self) -> int:
+        return self.threads or super().workers
 
 
 def run_job(task: Callable[[J], R], job: J) -> R:

@@ -3,22 +3,75 @@
 from __future__ import annotations
 
 import logging
+import pickle
+import threading
+import uuid
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from importlib.metadata import version
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
+from weakref import WeakValueDictionary
 
 from pydantic import Field
 
 from eocs_plugin import wording
 from eocs_plugin.errors import InputError, Problem
-from eocs_plugin.executor import Executor, J, R, parcel
+from eocs_plugin.executor import Executor, J, R, run_job
 
 if TYPE_CHECKING:
     from distributed import Client
 
+
+_opened: WeakValueDictionary[str, PickledTask] = WeakValueDictionary()
+_opening = threading.Lock()
 _log = logging.getLogger("eocs")
+
+
+@dataclass(repr=False, eq=False)
+class PickledTask:
+    """Travels as bytes, and is unpacked once by the threads that share it.
+
+    Left to Dask, the task's arrays would arrive as views of its buffers. Those can be read-only or
+    unaligned, and numba would compile every kernel again for them.
+    """
+
+    content: bytes
+    eocs_version: str
+    id: str
+    _task: Callable[[Any], Any] | None = field(default=None, init=False)
+
+    @classmethod
+    def of(cls, task: Callable[[Any], Any]) -> Self:
+        import cloudpickle  # which also takes the classes of a plugin that is not installed
+
+        return cls(cloudpickle.dumps(task, protocol=5), version("eocs"), uuid.uuid4().hex)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[bytes, str, str]]:
+        return type(self), (self.content, self.eocs_version, self.id)
+
+    def do(self, job: object) -> Any:
+        with _opening:
+            if self._task is None:
+                # A worker may have joined after the cluster was checked.
+                if (here := version("eocs")) != self.eocs_version:
+                    cause = f"a worker has eocs {here}; install {self.eocs_version} on every worker"
+                    raise InputError(Problem(cause, place="executor"))
+                self._task = pickle.loads(self.content)
+                _opened[self.id] = self
+        return run_job(self._task, job)
+
+
+def identity(pickled_task: PickledTask) -> PickledTask:
+    return pickled_task
+
+
+def cancel(task_id: str) -> None:
+    """Stop a task's jobs that are running in this process, if it has a method ``cancel``."""
+    with _opening:
+        if pickled_task := _opened.get(task_id):
+            getattr(pickled_task._task, "cancel", lambda: None)()
 
 
 class Dask(Executor):
@@ -41,7 +94,7 @@ class Dask(Executor):
     ) -> Generator[tuple[int, R], None, None]:
         with self._client() as client:
             self._check_workers(client)
-            yield from _results(client, parcel.Parcel.of(task), jobs)
+            yield from _results(client, PickledTask.of(task), jobs)
 
     @contextmanager
     def _client(self) -> Iterator[Client]:
@@ -78,19 +131,19 @@ class Dask(Executor):
                 has = f"eocs {theirs}" if isinstance(theirs, str) else "no eocs"
                 others.setdefault(has, []).append(worker)
         if others:
-            told = "; ".join(f"{has} on {wording.some(each, 3)}" for has, each in others.items())
-            raise _error(f"every worker needs eocs {ours}, but there is {told}")
+            text = "; ".join(f"{has} on {wording.some(each, 3)}" for has, each in others.items())
+            raise _error(f"every worker needs eocs {ours}, but there is {text}")
 
 
 def _results(
-    client: Client, packed: parcel.Parcel, jobs: Sequence[J]
+    client: Client, packed: PickledTask, jobs: Sequence[J]
 ) -> Generator[tuple[int, R], None, None]:
     import dask
     from distributed import as_completed
 
     # Scattered data would be lost with the workers that hold it. A task's result is made again.
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
-        shared = client.submit(parcel.arrive, packed, key=f"eocs-task-{packed.id}")
+        shared = client.submit(identity, packed, key=f"eocs-task-{packed.id}")
         keys = [("eocs-job-" + packed.id, number) for number in range(len(jobs))]
         # Wrapped, or Dask would look through each job for keys and tasks of its own.
         futures = client.map(_do, [_Job(job) for job in jobs], key=keys, packed=shared)
@@ -104,7 +157,7 @@ def _results(
         if left and client.status == "running":
             with suppress(OSError):
                 client.cancel(futures)
-                client.run(parcel.cancel, packed.id, on_error="ignore")
+                client.run(cancel, packed.id, on_error="ignore")
 
 
 class _Job:
@@ -112,7 +165,7 @@ class _Job:
         self.content = content
 
 
-def _do(job: _Job, packed: parcel.Parcel) -> object:
+def _do(job: _Job, packed: PickledTask) -> object:
     return packed.do(job.content)
 
 

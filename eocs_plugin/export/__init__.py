@@ -1,1 +1,1 @@
-"""The result of a run, and one module for each format that it is written in."""
+"""The interface of exporters, and one module for each format."""

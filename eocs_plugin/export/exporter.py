@@ -1,15 +1,10 @@
 """The interface of exporters."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from eocs_plugin.component import Component
-
-if TYPE_CHECKING:
-    from eocs_plugin.export.result import Result
+from eocs_plugin.result import Result
 
 
 class Exporter(Component):
@@ -17,4 +12,4 @@ class Exporter(Component):
 
     @abstractmethod
     def files(self, result: Result) -> Mapping[str, bytes]:
-        """The content of each file by name. The caller writes them, all or none."""
+        """The content of each file for `result`, by its name. eocs writes them, all or none."""

@@ -1,20 +1,26 @@
 """Turns impedances in ohms into a per-unit network. Fault methods decide the ohms."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from eocs_plugin import wording
 from eocs_plugin.errors import InputError
-from eocs_plugin.faults import zero_sequence
-from eocs_plugin.faults.converters import pack_sites
-from eocs_plugin.faults.graph import fuse, within
-from eocs_plugin.faults.impedances import given, nominal_kv, rated_kv, rated_ohm, star_ohm
+from eocs_plugin.faults import impedances
+from eocs_plugin.faults.graph import merge_buses, within
+from eocs_plugin.faults.impedances import (
+    Path,
+    Point,
+    given,
+    nominal_kv,
+    rated_kv,
+    rated_ohm,
+    star_ohm,
+)
 from eocs_plugin.faults.kinds import NEGATIVE, POSITIVE, ZERO
 from eocs_plugin.faults.network import BASE_MVA, LEAST_PU, Network
-from eocs_plugin.faults.zero_sequence import Path, Point
 from eocs_plugin.grid import (
     Characteristic,
     Element,
@@ -27,9 +33,11 @@ from eocs_plugin.grid import (
     Machine,
     Motor,
     Renewable,
+    Switch,
     Transformer,
 )
-from eocs_plugin.grid.model import Unit
+from eocs_plugin.grid.model import Unit, noun
+from eocs_plugin.kernels.converters import Converters
 
 _EARTH = -1
 _TO_DECLARE = {
@@ -37,26 +45,31 @@ _TO_DECLARE = {
     "impedance": "r0_to_r and x0_to_x under assume.zero_sequence.impedance",
     "transformer": "vector_group or three_winding_group, and z0_to_z, under "
     "assume.zero_sequence.transformer",
-    "feeder": "x0_to_x under assume.zero_sequence.feeder",
+    "external grid": "x0_to_x under assume.zero_sequence.feeder",
     "machine": "earthed and x0_pu under assume.zero_sequence.generator",
 }
 
 
 class _Branch(NamedTuple):
+    buses: tuple[object, object]
     ends: tuple[int, int]
     taps: tuple[float, float]
     z_pu: complex
     emf_pu: float
     sequence: int
-    sustains: bool
+    is_voltage_source: bool
 
 
 class NetworkBuilder:
-    """Collects the working elements of a grid, in the first `sequences` sequence networks."""
+    """Builds the `Network` of a fault method. Add every element that is to take part.
+
+    Args:
+        grid, report, sequences: As given to `FaultMethod.network`.
+    """
 
     def __init__(self, grid: Grid, report: ImportReport, sequences: int = 1) -> None:
         self._grid, self._report, self._sequences = grid, report, sequences
-        self._node = fuse(grid)
+        self._node = merge_buses(grid, Switch)
         first_bus = {node: bus for bus, node in reversed(self._node.items())}
         self._bus_nodes = len(first_bus)
         self._base_kv = [nominal_kv(grid, first_bus[n]) for n in range(len(first_bus))] * sequences
@@ -68,9 +81,14 @@ class NetworkBuilder:
         self._earthing_unknown: list[str] = []
 
     def add_lines(
-        self, capacitance: bool, heat: Callable[[Line], float] = lambda line: 1.0
+        self, capacitance: bool = True, heat: Callable[[Line], float] = lambda line: 1.0
     ) -> None:
-        """Add all lines and series impedances. `heat` gives the factor on a line's resistance."""
+        """Add all lines and series impedances that are in service.
+
+        Args:
+            capacitance: Whether their zero-sequence capacitances count.
+            heat: Gives the factor on a line's resistance.
+        """
         for line in self._grid.working(Line):
             from_kv, to_kv = (nominal_kv(self._grid, bus) for bus in line.buses)
             if max(from_kv, to_kv) > 1.15 * min(from_kv, to_kv):
@@ -84,7 +102,7 @@ class NetworkBuilder:
             self._add_link(link, 1.0, from_kv / to_kv)
 
     def add_transformer(self, transformer: Transformer, factors: Sequence[float] = ()) -> None:
-        """Add a transformer, with these corrections for its pairs of windings."""
+        """Add a transformer. `factors` multiply the impedances of its pairs of windings."""
         windings, kv = transformer.windings, rated_kv(self._grid, transformer)
         factors = factors or [1.0] * len(transformer.z_ohm)
         z_ohm = [k * z for k, z in zip(factors, transformer.z_ohm, strict=True)]
@@ -99,30 +117,40 @@ class NetworkBuilder:
             for path in paths:
                 self._add(transformer, sequence, path)
         if self._sequences > ZERO:
-            paths0 = zero_sequence.transformer_paths(self._grid, transformer, factors)
+            paths0 = impedances.transformer_paths(self._grid, transformer, factors)
             self._add_zero(transformer, paths0)
 
     def add_machine(self, machine: Machine, z_ohm: complex, factor: float, emf_pu: float) -> None:
-        """Add a machine, with a correction for all its own impedances."""
+        """Add a synchronous machine.
+
+        Args:
+            z_ohm: Its subtransient impedance.
+            factor: A correction of its impedances in all sequences.
+            emf_pu: The voltage behind it, in per unit of its bus's nominal voltage.
+        """
         z2_ohm = z_ohm if machine.z2_pu is None else machine.z2_pu * rated_ohm(self._grid, machine)
         self._add_source(machine, factor * z_ohm, factor * z2_ohm, emf_pu)
         if self._sequences > NEGATIVE and machine.z2_pu is None:
             self._report.assume("no negative-sequence impedance: the subtransient one", machine.id)
         if self._sequences > ZERO:
-            self._add_zero(machine, zero_sequence.machine_paths(self._grid, machine, factor))
+            self._add_zero(machine, impedances.machine_paths(self._grid, machine, factor))
             if machine.earthing_ohm is None:
                 self._earthing_unknown.append(machine.id)
 
     def add_feeder(self, feeder: Feeder, level: FaultLevel, z_ohm: complex, emf_pu: float) -> None:
+        """Add an external grid as `emf_pu` behind `z_ohm`. `level` gives the other sequences."""
         self._add_source(feeder, z_ohm, level.z2_to_z * z_ohm, emf_pu)
         if self._sequences > ZERO:
-            self._add_zero(feeder, zero_sequence.feeder_paths(feeder.bus, level, z_ohm))
+            self._add_zero(feeder, impedances.feeder_paths(feeder.bus, level, z_ohm))
 
     def add_motor(self, motor: Motor, z_ohm: complex, emf_pu: float) -> None:
+        """Add a motor as `emf_pu` behind its locked-rotor impedance `z_ohm`."""
         self._add_source(motor, z_ohm, z_ohm, emf_pu)
 
-    def add_converter(self, unit: Renewable, curve: Characteristic, x2_pu: float | None) -> None:
-        """Add a positive-sequence current source, and its negative-sequence reactance if any."""
+    def add_converter(
+        self, unit: Renewable, curve: Characteristic, x2_pu: float | None = None
+    ) -> None:
+        """Add a current source that follows `curve`, with any negative-sequence reactance."""
         ratings_pu, sn_mva = self._ratings_pu[self._node[unit.bus]], given(unit, unit.sn_mva)
         ratings_pu[curve] = ratings_pu.get(curve, 0.0) + sn_mva / BASE_MVA
         if self._sequences > NEGATIVE and x2_pu is None:
@@ -134,15 +162,22 @@ class NetworkBuilder:
 
     def network(
         self,
-        levels: int | None,
-        held_pu: Callable[[float], float] = lambda vn_kv: 0.0,
-        aligned: bool = False,
+        levels: int | None = None,
+        fault_voltage_pu: Callable[[float], float] = lambda vn_kv: 0.0,
+        fixed_converters: bool = False,
     ) -> Network:
-        """The network, on which converters feed faults at most `levels` branches away."""
+        """The finished network. Raises an `InputError` if it lacks zero-sequence data.
+
+        Args:
+            levels: Converters feed faults at most this many branches away. By default, all faults.
+            fault_voltage_pu: Gives the voltage at a fault from the nominal voltage in kV. It is -c
+                for an equivalent voltage source, with no voltage behind the sources.
+            fixed_converters: Whether converters always add their largest current to the fault's.
+        """
         self._refuse_gaps()
         earth, rows = len(self._base_kv), self._rows
         ends = np.array([row.ends for row in rows], np.int64).reshape(-1, 2)
-        sites = pack_sites(self._ratings_pu)
+        converters = pack_converters(self._ratings_pu)
         # Distances are counted over elements, so a three-winding transformer is one step.
         joined = [
             [node for leg in legs for node in rows[leg].ends if 0 <= node < self._bus_nodes]
@@ -154,17 +189,22 @@ class NetworkBuilder:
             sequences=self._sequences,
             base_kv=np.array(self._base_kv, float),
             branches=dict(self._branches),
+            buses=[row.buses for row in rows],
             ends=np.where(ends == _EARTH, earth, ends),
             taps=np.array([row.taps for row in rows], float).reshape(-1, 2),
             z_pu=np.array([row.z_pu for row in rows], complex),
             emf_pu=np.array([row.emf_pu for row in rows], complex),
             sequence=np.array([row.sequence for row in rows], np.int64),
             closed=np.ones(len(rows), bool),
-            sustains=np.array([row.sustains for row in rows], bool),
-            sites=sites,
-            nearby=None if levels is None else within(joined, self._bus_nodes, sites.node, levels),
-            held_pu=np.array([held_pu(kv) for kv in self._base_kv[: self._bus_nodes]], float),
-            aligned=aligned,
+            is_voltage_source=np.array([row.is_voltage_source for row in rows], bool),
+            converters=converters,
+            nearby=None
+            if levels is None
+            else within(joined, self._bus_nodes, converters.node, levels),
+            fault_voltage_pu=np.array(
+                [fault_voltage_pu(kv) for kv in self._base_kv[: self._bus_nodes]], float
+            ),
+            fixed_converters=fixed_converters,
         )
         if self._sequences > ZERO:
             self._warn_of_earthing(network)
@@ -188,7 +228,7 @@ class NetworkBuilder:
 
     def _add_zero(self, element: Element, paths: Sequence[Path] | None) -> None:
         if paths is None:
-            self._without_zero[element.kind].append(element.id)
+            self._without_zero[noun(element)].append(element.id)
         for path in paths or ():
             self._add(element, ZERO, path)
 
@@ -198,9 +238,11 @@ class NetworkBuilder:
         tap = 0.0 if end == _EARTH else -path.ratio * self._base_kv[end] / base_kv
         z_pu = path.z_ohm * BASE_MVA / base_kv**2
         z_pu = z_pu if abs(z_pu) >= abs(LEAST_PU) else LEAST_PU
-        sustains = not isinstance(element, Motor | Renewable)
+        is_voltage_source = not isinstance(element, Motor | Renewable)
         self._branches[element.id].append(len(self._rows))
-        self._rows.append(_Branch((start, end), (1.0, tap), z_pu, emf_pu, sequence, sustains))
+        self._rows.append(
+            _Branch(path[:2], (start, end), (1.0, tap), z_pu, emf_pu, sequence, is_voltage_source)
+        )
 
     def _at(self, element: Element, sequence: int, point: str | Point) -> int:
         if isinstance(point, str):
@@ -234,3 +276,19 @@ class NetworkBuilder:
         if unearthed := [bus for bus in live if not network.is_earthed(bus)]:
             text = "no path to earth, so a fault on these buses draws no earth current"
             self._report.warn(text, *unearthed)
+
+
+def pack_converters(ratings_pu: Mapping[int, Mapping[Characteristic, float]]) -> Converters:
+    """The converters as the kernels take them, from the rating of each curve on each node."""
+    converters = [ratings_pu[node] for node in sorted(ratings_pu)]
+    units = [unit for converter in converters for unit in converter.items()]
+    return Converters(
+        node=np.array(sorted(ratings_pu), np.int64),
+        largest_pu=np.array(
+            [sum(c.largest_pu * r for c, r in s.items()) for s in converters], float
+        ),
+        first_unit=np.cumsum([0, *map(len, converters)], dtype=np.int64),
+        units=np.array([(r, c.power_pu, c.limit_pu) for c, r in units], float).reshape(-1, 3),
+        first_knot=np.cumsum([0, *(len(c.knots) for c, _ in units)], dtype=np.int64),
+        knots=np.array([knot for c, _ in units for knot in c.knots], float).reshape(-1, 4),
+    )

@@ -1,30 +1,23 @@
-"""Who is next to whom."""
+"""The topology of a grid: merged buses, distances, loops and phase shifts."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from eocs_plugin.compiled import Bools, Ints, Reals, kernel
-from eocs_plugin.grid import Grid, Switch
+from eocs_plugin.grid import Grid, Transformer, Winding
+from eocs_plugin.grid.model import Link
+from eocs_plugin.kernels.compiler import Bools, Ints, Reals
+from eocs_plugin.kernels.topology import Graph
 
 
-class Graph(NamedTuple):
-    """Node ``n`` has the entries from ``first[n]`` up to ``first[n + 1]``."""
-
-    first: Ints
-    neighbour: Ints
-    branch: Ints
-
-
-def fuse(grid: Grid) -> dict[str, int]:
-    """The node of each bus in service: closed switches make buses one."""
+def merge_buses(grid: Grid, kind: type[Link]) -> dict[str, int]:
+    """A number for each bus in service. Buses that links of this kind join get the same one."""
     number = {bus.id: i for i, bus in enumerate(bus for bus in grid.buses if bus.in_service)}
-    joined = [(number[s.from_bus], number[s.to_bus]) for s in grid.working(Switch)]
+    joined = [(number[link.from_bus], number[link.to_bus]) for link in grid.working(kind)]
     _, nodes = connected_components(_marks(joined, (len(number), len(number))), directed=False)
     return dict(zip(number, nodes.tolist(), strict=True))
 
@@ -77,25 +70,36 @@ def make_graph(node_count: int, ends: Ints, included: Bools) -> Graph:
     return Graph(first, there[order], np.repeat(branches, 2)[order])
 
 
-@kernel
-def flood(graph: Graph, start: int, wall: int, sink: int, reached: Bools, queue: Ints) -> int:
-    """Mark what can be reached from `start`, never entering `wall` and never leaving `sink`.
+class Clock:
+    """Follows the transformers' clock numbers through a grid. An hour is 30 degrees."""
 
-    Returns the number of nodes marked. They are at the front of `queue`.
-    """
-    reached[:] = False
-    if start == wall:
-        return 0
-    reached[start], queue[0] = True, start
-    done, count = 0, 1
-    while done < count:
-        node = queue[done]
-        done += 1
-        if node == sink:
-            continue
-        for entry in range(graph.first[node], graph.first[node + 1]):
-            other = graph.neighbour[entry]
-            if other != wall and not reached[other]:
-                reached[other], queue[count] = True, other
-                count += 1
-    return count
+    def __init__(self, grid: Grid) -> None:
+        self._area = merge_buses(grid, Link)
+        """Buses that are joined without a transformer are in one area, and in phase."""
+        self._steps: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        self._lags: dict[int, dict[int, int]] = {}
+        for transformer in grid.working(Transformer):
+            first, windings = transformer.windings[0], transformer.windings
+            hours = [(self._area[w.bus], _hours(first, w)) for w in windings if w.connected]
+            for here, lag in hours:
+                self._steps[here] += [(there, other - lag) for there, other in hours]
+
+    def hours(self, reference: str, bus: str) -> int:
+        """How far a bus lags the reference bus. It is 0 if nothing connects the two."""
+        start = self._area[reference]
+        if start not in self._lags:
+            lags, queue = {start: 0}, [start]
+            for here in queue:
+                for there, step in self._steps.get(here, ()):
+                    if there not in lags:
+                        lags[there] = lags[here] + step
+                        queue.append(there)
+            self._lags[start] = lags
+        return self._lags[start].get(self._area[bus], 0)
+
+
+def _hours(first: Winding, winding: Winding) -> int:
+    """A star and a delta or zigzag are an odd number apart, even if a file gives no clock."""
+    if first.connection is None or winding.connection is None or winding.clock:
+        return winding.clock
+    return int((first.connection[0] == "Y") != (winding.connection[0] == "Y"))

@@ -12,12 +12,13 @@ from typing import Literal, NamedTuple
 
 FaultType = Literal["3ph", "2ph", "1ph", "2ph-e"]
 Measure = Literal["phase", "earth"]
+Weights = Sequence[Sequence[complex]]
 
 POSITIVE, NEGATIVE, ZERO = range(3)
 SEQUENCES: dict[FaultType, int] = {"3ph": 1, "2ph": 2, "1ph": 3, "2ph-e": 3}
 
 
-class Tie(NamedTuple):
+class SequenceConnection(NamedTuple):
     """A path for a current ``I`` that draws ``pattern * I`` from the sequence networks.
 
     Across it, ``pattern @ V == resistances * R * I`` for the fault's resistance ``R``.
@@ -27,29 +28,38 @@ class Tie(NamedTuple):
     resistances: int
 
 
-_TIES: dict[FaultType, tuple[Tie, ...]] = {
-    "3ph": (Tie((1,), 1),),
-    "2ph": (Tie((1, -1), 1),),
-    "1ph": (Tie((1, 1, 1), 3),),
-    "2ph-e": (Tie((1, -1), 0), Tie((1, 0, -1), 3)),
+_CONNECTIONS: dict[FaultType, tuple[SequenceConnection, ...]] = {
+    "3ph": (SequenceConnection((1,), 1),),
+    "2ph": (SequenceConnection((1, -1), 1),),
+    "1ph": (SequenceConnection((1, 1, 1), 3),),
+    "2ph-e": (SequenceConnection((1, -1), 0), SequenceConnection((1, 0, -1), 3)),
 }
 _A = cmath.rect(1, 2 * math.pi / 3)
 _PHASES = ((1, 1, 1), (_A * _A, _A, 1), (_A, _A * _A, 1))
 
 
 @cache
-def ties(fault_type: FaultType, earthed: bool) -> Sequence[Tie]:
-    """Those of a fault at a place that has, or has not, a zero-sequence path to earth."""
-    return [tie for tie in _TIES[fault_type] if earthed or len(tie.pattern) <= ZERO]
+def sequence_connections(fault_type: FaultType, earthed: bool) -> Sequence[SequenceConnection]:
+    """The connections that make up a fault, at a place with or without a path to earth."""
+    return [each for each in _CONNECTIONS[fault_type] if earthed or len(each.pattern) <= ZERO]
 
 
 @cache
-def meters(measure: Measure, fault_type: FaultType) -> Sequence[tuple[complex, ...]]:
-    """The weights of the sequence currents in each current of which the largest is measured."""
+def phase_weights(measure: Measure, fault_type: FaultType, hours: int = 0) -> Weights:
+    """The weights of the sequence currents in each phase, or in 3I0.
+
+    `hours` is how far the place of measurement lags the fault, in steps of 30 degrees.
+    """
     count = SEQUENCES[fault_type]
-    if measure == "earth":
-        return [(0, 0, 3)[:count]]
-    return [phase[:count] for phase in _PHASES[: 1 if count == 1 else 3]]
+    if measure == "earth" or count == 1:
+        return [(0, 0, 3)[:count] if measure == "earth" else (1,)]
+    shifts = [cmath.rect(1, hours * turn * math.pi / 6) for turn in (-1, 1, -3)[:count]]
+    return [[a * shift for a, shift in zip(phase, shifts, strict=False)] for phase in _PHASES]
+
+
+def branch_weights(phases: Weights, terminal: Sequence[tuple[int, int, float]]) -> Weights:
+    """The weights in kA, for each of the phases, of the branches of a `Network.terminal`."""
+    return [[phase[s] * ka if s < len(phase) else 0 for s, _, ka in terminal] for phase in phases]
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,13 @@
 """The interfaces of fault methods and renewable models."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from eocs_plugin.component import Component
-
-if TYPE_CHECKING:
-    from eocs_plugin.faults.network import Network
-    from eocs_plugin.grid import Characteristic, Grid, ImportReport
+from eocs_plugin.faults.network import Network
+from eocs_plugin.grid import Characteristic, Grid, ImportReport
 
 Case = Literal["max", "min"]
 
@@ -23,9 +19,13 @@ class FaultMethod(Component):
     def network(
         self, grid: Grid, report: ImportReport, case: Case = "max", sequences: int = 1
     ) -> Network:
-        """The network of a grid whose gaps the scenario has filled.
+        """Build the network with a `NetworkBuilder`.
 
-        `sequences` is 1 for the positive sequence, 2 with the negative, and 3 with the zero one.
+        Args:
+            grid: The grid in its initial condition, with its gaps filled by the scenario.
+            report: Takes what the method assumes or warns of.
+            case: Whether the sources are at their maximum or their minimum.
+            sequences: 1 for the positive sequence, 2 with the negative, and 3 with the zero one.
         """
 
 
@@ -43,4 +43,4 @@ class RenewableModel(Component):
 
     @abstractmethod
     def characteristic(self, output_pu: float) -> Characteristic:
-        """The curve of a unit whose output before the fault was this share of its rating."""
+        """The curve of a unit whose output before the fault was `output_pu` of its rating."""

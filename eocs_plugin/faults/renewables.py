@@ -17,7 +17,7 @@ _HIGHEST_PU = 2.0
 
 
 class FullPowerInverter(RenewableModel):
-    """A full converter (PV, PMSG): reactive current first, active current with what is left."""
+    """Full-power inverter power supply (PV, PMSG): reactive current first, then active."""
 
     name = "fips"
 
@@ -35,7 +35,7 @@ class FullPowerInverter(RenewableModel):
 
 
 class DoublyFed(RenewableModel):
-    """A doubly fed generator, under converter control or with its crowbar closed."""
+    """Partial-power inverter power supply (DFIG), under control or with its crowbar closed."""
 
     name = "pips"
 

@@ -1,25 +1,23 @@
 """The paper's fault method: machines as voltages behind reactances, renewables iterated."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field, NonNegativeInt
 
+from eocs_plugin.faults import impedances
+from eocs_plugin.faults.builder import NetworkBuilder
 from eocs_plugin.faults.method import Case, SequenceMethod
+from eocs_plugin.faults.network import Network
 from eocs_plugin.grid import Feeder, Grid, ImportReport, Machine, Motor, Renewable, Transformer
-
-if TYPE_CHECKING:
-    from eocs_plugin.faults.network import Network
 
 
 class Superposition(SequenceMethod):
-    """Sources behind their impedances, with the renewables' currents iterated until they settle."""
+    """Sources behind their impedances, with the converters' currents found by iteration."""
 
     name = "superposition"
 
     voltage_factor: float = Field(1.0, ge=0.5, le=1.5)
-    """The voltage behind every machine, feeder and motor, in per unit of its bus's nominal one."""
+    """The voltage behind every source, in per unit of its bus's nominal one."""
     renewable_levels: NonNegativeInt | Literal["all"] = 3
     """A renewable feeds a fault that is at most this many lines or transformers away."""
     motors: bool = True
@@ -28,8 +26,6 @@ class Superposition(SequenceMethod):
     def network(
         self, grid: Grid, report: ImportReport, case: Case = "max", sequences: int = 1
     ) -> Network:
-        from eocs_plugin.faults import impedances
-        from eocs_plugin.faults.builder import NetworkBuilder
 
         builder = NetworkBuilder(grid, report, sequences)
         builder.add_lines(self.line_capacitance)

@@ -17,8 +17,11 @@ from eocs_plugin.grid.model import (
     Transformer,
     Winding,
 )
+from eocs_plugin.grid.relays import Relay, Terminal
 from eocs_plugin.grid.report import ImportReport
-from eocs_plugin.grid.source import GridFormat, Source
+from eocs_plugin.grid.source import GridFormat, GridSource
+
+Source = GridSource  # The name of release 0.1.
 
 __all__ = [
     "UNEARTHED",
@@ -29,15 +32,18 @@ __all__ = [
     "Feeder",
     "Grid",
     "GridFormat",
+    "GridSource",
     "Impedance",
     "ImportReport",
     "Knot",
     "Line",
     "Machine",
     "Motor",
+    "Relay",
     "Renewable",
     "Source",
     "Switch",
+    "Terminal",
     "Transformer",
     "Winding",
 ]

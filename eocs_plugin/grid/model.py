@@ -10,12 +10,13 @@ from functools import cached_property
 from typing import Literal, TypeVar
 
 from eocs_plugin.grid.characteristic import Characteristic
+from eocs_plugin.grid.fingerprint import data_digest, digest
 
 Connection = Literal["Y", "YN", "D", "Z", "ZN"]
 E = TypeVar("E", bound="Element")
 
 UNEARTHED = 1e6
-"""From here on, a feeder's X0/X or a machine's earthing in ohms says that there is no path."""
+"""An external grid's X0/X or a machine's earthing in ohms this high means no path to earth."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +34,7 @@ class Element:
 
     @property
     def kind(self) -> str:
-        """What to call it in a message."""
+        """The name of its class in lower case, as tables show it."""
         return type(self).__name__.lower()
 
 
@@ -66,7 +67,7 @@ class Line(Link):
     """One circuit. A line that is open at either end is not in service."""
 
     z_ohm: complex
-    """With the resistance at 20 degrees Celsius."""
+    """The positive-sequence impedance, with the resistance at 20 degrees Celsius."""
     z0_ohm: complex | None = None
     b0_siemens: float | None = None
     length_km: float | None = None
@@ -111,7 +112,7 @@ class Transformer(Element):
     z0_ohm: tuple[complex, ...] | None = None
     z0_magnetising_ohm: complex | None = None
     z0_first_share: float = 0.5
-    """Of two windings, the share of `z0_ohm` on the first one's side of the magnetising branch."""
+    """For two windings: the share of `z0_ohm` on the first one's side of the magnetising branch."""
     on_load_tap_changer: bool = False
     """Decides the correction factor of a power station unit, as does `off_load_tap_percent`."""
     off_load_tap_percent: float = 0.0
@@ -123,6 +124,11 @@ class Transformer(Element):
     def pair(self, number: int) -> tuple[Winding, Winding]:
         """The windings between which ``z_ohm[number]`` lies."""
         return self.windings[number], self.windings[(number + 1) % len(self.windings)]
+
+
+def noun(element: Element) -> str:
+    """What a message calls it. To many engineers an external grid is an outgoing line."""
+    return "external grid" if element.kind == "feeder" else element.kind
 
 
 def all_buses(element: Element) -> tuple[str, ...]:
@@ -230,6 +236,17 @@ class Grid:
     def element(self) -> Mapping[str, Element]:
         """The other elements by id."""
         return {element.id: element for element in self.elements}
+
+    @cached_property
+    def digests(self) -> Mapping[str, str]:
+        """A hash of each working element's data, and under the empty id one of the buses."""
+        buses = digest([data_digest(bus) for bus in self.buses if bus.in_service])[:16]
+        return {"": buses} | {each.id: data_digest(each) for each in self.working(Element)}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The SHA-256 of the electrical data of all that is in service."""
+        return digest(self.digests)
 
     def every(self, kind: type[E]) -> Iterator[E]:
         """The elements of one kind, in order."""

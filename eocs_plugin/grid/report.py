@@ -1,5 +1,6 @@
 """The import report: what was assumed, what was left out, and what deserves a look."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -25,7 +26,7 @@ class ImportReport:
 
     def __init__(self) -> None:
         self.files: list[Path] = []
-        """Those that an adapter read beside the source's own, for the record of the run."""
+        """The files that an adapter read beside the source's own, for the record of the run."""
         self._ids: dict[tuple[Topic, str], dict[str, None]] = {}
 
     def assume(self, text: str, *ids: str) -> None:
@@ -45,5 +46,17 @@ class ImportReport:
         """All notes, in the order they were first made."""
         return [Note(topic, text, tuple(ids)) for (topic, text), ids in self._ids.items()]
 
-    def _add(self, topic: Topic, text: str, ids: tuple[str, ...]) -> None:
+    def extend(self, other: "ImportReport") -> None:
+        """Add the files and notes of another report."""
+        self.files += other.files
+        for (topic, text), ids in other._ids.items():
+            self._add(topic, text, ids)
+
+    def copy(self) -> "ImportReport":
+        """A report with the same content, to which notes can be added without changing this one."""
+        report = ImportReport()
+        report.extend(self)
+        return report
+
+    def _add(self, topic: Topic, text: str, ids: Iterable[str]) -> None:
         self._ids.setdefault((topic, text), {}).update(dict.fromkeys(ids))

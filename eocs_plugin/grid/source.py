@@ -1,10 +1,11 @@
 """Where a grid comes from, and the interface of the adapters that read it."""
 
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, TypedDict, cast
 
 from eocs_plugin.component import Component
 from eocs_plugin.files import decode, read_text
@@ -15,7 +16,7 @@ _HEAD_BYTES = 2**16
 
 
 @dataclass(frozen=True)
-class Source:
+class GridSource:
     """Existing files or folders, or a built-in grid's name, or a live object: one of the three."""
 
     paths: tuple[Path, ...] = ()
@@ -59,10 +60,41 @@ class GridFormat(Component):
     """Names of grids that it can give without a file."""
 
     @classmethod
-    def recognises(cls, source: Source) -> bool:
+    def recognises(cls, source: GridSource) -> bool:
         """Whether the content, or the live object, is of this format. Must be quick."""
         return False
 
     @abstractmethod
-    def read(self, source: Source, report: ImportReport) -> Grid:
+    def read(self, source: GridSource, report: ImportReport) -> Grid:
         """The grid as the source has it, or an `InputError` with all that is wrong."""
+
+
+class CgmesModel(TypedDict):
+    """The header of one file."""
+
+    id: str
+    profiles: Sequence[str]
+    authority: str | None
+    scenario_time: str | None
+
+
+class CgmesEnd(TypedDict):
+    """The mRIDs at one end of a line. A tie line has another `line` segment at each end."""
+
+    line: str
+    terminal: str
+    breakers: Sequence[str]
+
+
+class CgmesOrigin(TypedDict):
+    version: str
+    models: Sequence[CgmesModel]
+    rdf_ids: Mapping[str, str]
+    """How each mRID is written in the files."""
+    ends: Mapping[str, Mapping[str, CgmesEnd]]
+    """By the ids of the line and the bus."""
+
+
+def cgmes_origin(grid: Grid) -> CgmesOrigin | None:
+    """`None` for a grid that was not read from CGMES."""
+    return cast("CgmesOrigin | None", grid.origin.get("cgmes"))

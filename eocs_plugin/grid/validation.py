@@ -22,6 +22,7 @@ from eocs_plugin.grid.model import (
     Switch,
     Transformer,
     all_buses,
+    noun,
 )
 
 _UNBOUNDED = {"p_max_mw", "q_max_mvar", "rating_ka"}
@@ -52,7 +53,7 @@ def problems_of(grid: Grid) -> list[Problem]:
         return [Problem("the grid has no buses")]
     problems = [*_id_problems(grid.buses, "buses"), *_id_problems(grid.elements, "elements")]
     for element in (*grid.buses, *grid.elements):
-        place = f"{element.kind} {element.id}"
+        place = f"{noun(element)} {element.id}"
         problems += (Problem(cause, place=place) for cause in _causes(element, grid))
     return problems
 

@@ -11,13 +11,11 @@ from eocs_plugin.learning.options import Architecture, Shape
 if TYPE_CHECKING:
     from torch.nn import Module
 
-Layer = Literal["sage", "gcn", "gat", "cnn"]
 
-
-class Stacks(Architecture):
+class StackedArchitecture(Architecture):
     """Stacks of layers over the four matrices, and a decision network behind them."""
 
-    layer: ClassVar[Layer]
+    layer: ClassVar[Literal["sage", "gcn", "gat", "cnn"]]
     parallel: ClassVar[bool] = True
 
     layers: int = Field(default=2, ge=1, le=8)
@@ -32,33 +30,33 @@ class Stacks(Architecture):
     """The share of matrices, features and first hidden units that a training step blanks."""
 
     def build(self, shape: Shape) -> Module:
-        from eocs_plugin.learning.modules import Stacked
+        from eocs_plugin.learning.modules import StackedModule
 
-        return Stacked(shape, self)
+        return StackedModule(shape, self.layer, self.parallel, **self.model_dump())
 
 
-class Pgnn(Stacks):
+class Pgnn(StackedArchitecture):
     """The paper's network: a GraphSAGE stack for each of the four matrices."""
 
     name = "pgnn"
     layer = "sage"
 
 
-class Pgcn(Stacks):
+class Pgcn(StackedArchitecture):
     """A stack of graph convolutions for each matrix."""
 
     name = "pgcn"
     layer = "gcn"
 
 
-class Pgat(Stacks):
+class Pgat(StackedArchitecture):
     """A stack of graph attention layers for each matrix."""
 
     name = "pgat"
     layer = "gat"
 
 
-class Gnn(Stacks):
+class Gnn(StackedArchitecture):
     """One GraphSAGE stack for all four matrices."""
 
     name = "gnn"
@@ -66,14 +64,14 @@ class Gnn(Stacks):
     parallel = False
 
 
-class Pcnn(Stacks):
+class Pcnn(StackedArchitecture):
     """A stack of image convolutions for each matrix."""
 
     name = "pcnn"
     layer = "cnn"
 
 
-class Cnn(Stacks):
+class Cnn(StackedArchitecture):
     """One stack of image convolutions for all four matrices."""
 
     name = "cnn"

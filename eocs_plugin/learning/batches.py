@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eocs_plugin.faults.network import Network
+from eocs_plugin.faults import Network
+from eocs_plugin.grid import Relay
 from eocs_plugin.learning.features import TOPOLOGY, matrices
-from eocs_plugin.search.problem import Relay
 
 _MOST_FITTED = 200
 _ROUNDING = 1e-9

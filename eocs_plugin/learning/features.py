@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from eocs_plugin.faults.network import Network
+from eocs_plugin.faults import Network
 from eocs_plugin.grid import Feeder, Machine, Renewable, Transformer
 
 Matrix = NDArray[np.float64]

@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from eocs_plugin.component import Progress
-from eocs_plugin.executor import Executor, Local
+from eocs_plugin.executor import Executor, Threads
+from eocs_plugin.faults import Network
+from eocs_plugin.grid import Relay
 from eocs_plugin.learning import storage
-from eocs_plugin.learning.case import Case
-from eocs_plugin.learning.labels import Answer, Labels
+from eocs_plugin.learning.labels import Label, Labels, draw
 from eocs_plugin.learning.options import Labeller, Sampling
-from eocs_plugin.learning.sampling import draw
 from eocs_plugin.learning.task import Outages, Task, choice_of
-from eocs_plugin.search.problem import Extreme
+from eocs_plugin.search import ContingencySet, FaultStudy, WorstCase
+from eocs_plugin.search.exact import Exact
 
 Job = Sequence[tuple[Outages, Sequence[int]]]
 """Initial conditions, each with the positions of its relays."""
@@ -31,21 +32,24 @@ class Labelling:
     task: Task
     labeller: Labeller
 
-    def __call__(self, job: Job) -> list[Answer]:
+    def __call__(self, job: Job) -> list[Label]:
         """One answer for each sample in turn."""
         answers = []
-        for condition, relays in job:
-            case = Case(self.task, condition, relays)
-            extremes = self.labeller.label(case.network, case.relays, case.bounds)
-            answers += [self._answer(case, extreme) for extreme in extremes]
+        for condition, numbers in job:
+            faults, relays = (
+                self.task.fault_study(condition),
+                [self.task.relays[n] for n in numbers],
+            )
+            extremes = self.labeller.label(faults.network(), relays, faults.contingencies)
+            answers += [self._answer(faults, extreme) for extreme in extremes]
         return answers
 
-    def _answer(self, case: Case, extreme: Extreme) -> Answer:
+    def _answer(self, faults: FaultStudy, extreme: WorstCase) -> Label:
         outages = self.task.positions(extreme.outages)
         rests = [tuple(other for other in outages if other != number) for number in outages]
-        lesser_ka = case.currents_ka(extreme.relay, rests) if outages else []
+        lesser_ka = self.task.currents_ka(faults, extreme.relay, rests) if outages else []
         stakes = tuple(1 - i_ka / extreme.i_max_ka for i_ka in lesser_ka)
-        return Answer(outages, stakes, extreme.i_max_ka)
+        return Label(outages, stakes, extreme.i_max_ka)
 
 
 def label(
@@ -64,7 +68,7 @@ def label(
     parts = list(_parts(labels, missing.tolist()))
     done, saved_s = len(labels.relay) - len(missing), time.monotonic()
     progress("Labelling", done, len(labels.relay))
-    results = (executor or Local()).map(Labelling(task, labeller), [job for job, _ in parts])
+    results = (executor or Threads()).map(Labelling(task, labeller), [job for job, _ in parts])
     try:
         for number, answers in results:
             _, rows = parts[number]
@@ -113,3 +117,14 @@ def _take_over(old: Labels, new: Labels) -> None:
     new.outages[source >= 0] = old.outages[source[source >= 0]]
     new.stakes[source >= 0] = old.stakes[source[source >= 0]]
     new.i_max_ka[source >= 0] = old.i_max_ka[source[source >= 0]]
+
+
+class ExactLabeller(Labeller):
+    """Labels by the exact search."""
+
+    name = "exact"
+
+    def label(
+        self, network: Network, relays: Sequence[Relay], bounds: ContingencySet
+    ) -> list[WorstCase]:
+        return Exact().run(network, relays, bounds)

@@ -13,13 +13,14 @@ from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 
 from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.errors import InputError, Problem
+from eocs_plugin.faults import Network
+from eocs_plugin.grid import Relay
 from eocs_plugin.learning import backend
 from eocs_plugin.learning.architectures import ARCHITECTURES
 from eocs_plugin.learning.options import Architecture
-from eocs_plugin.search.problem import Extreme, OutageBounds, Relay, Search
+from eocs_plugin.search import ContingencySet, OutageEvaluator, Search, WorstCase
 
 if TYPE_CHECKING:
-    from eocs_plugin.faults.network import Network
     from eocs_plugin.learning.model import Model
 
 NEEDS_MODEL = "give the folder of a trained model, or add a learning section to train one"
@@ -30,7 +31,7 @@ class Learned(Search):
 
     name = "learned"
 
-    model: Path | None = None
+    model: Path | None = Field(default=None, validate_default=True)
     """The folder of a trained model. By default, the one that ``learning`` trains."""
     proposals: int = Field(default=20, ge=1, le=1000)
     """The outage sets that are calculated for each relay, beside the initial condition."""
@@ -40,6 +41,8 @@ class Learned(Search):
     @field_validator("model")
     @classmethod
     def _absolute(cls, model: Path | None, info: ValidationInfo) -> Path | None:
+        if model is None and info.context and not info.context["learns"]:
+            raise ValueError(NEEDS_MODEL)
         start: Path = info.context["folder"]("model") if info.context else Path()
         return model and (start / model).absolute()
 
@@ -54,15 +57,15 @@ class Learned(Search):
         self,
         network: Network,
         relays: Sequence[Relay],
-        bounds: OutageBounds,
+        bounds: ContingencySet,
         progress: Progress = no_progress,
-    ) -> list[Extreme]:
-        from eocs_plugin.search.exact.trials import Trials
-
+    ) -> list[WorstCase]:
         logits = self._model().logits(network, relays, bounds).tolist()
-        trials, found = Trials(network, bounds), []
+        evaluator, found = OutageEvaluator(network, bounds), []
         for relay, row in zip(relays, logits, strict=True):
-            found.append(trials.best(relay, likeliest(row, bounds.k, self.proposals), "predicted"))
+            found.append(
+                evaluator.worst_case(relay, likeliest(row, bounds.k, self.proposals), "predicted")
+            )
             progress("Relays", len(found), len(relays))
         return found
 

@@ -16,13 +16,14 @@ from torch import Tensor, nn
 
 from eocs_plugin import wording
 from eocs_plugin.errors import InputError, Problem
-from eocs_plugin.faults.network import Network
+from eocs_plugin.faults import Network
 from eocs_plugin.files import read_bytes, read_text
+from eocs_plugin.grid import Relay
 from eocs_plugin.learning import backend, storage
 from eocs_plugin.learning.batches import Encoder, batch_of, decide, ends_of
 from eocs_plugin.learning.options import Architecture, Shape
-from eocs_plugin.learning.task import Outages, element_digests
-from eocs_plugin.search.problem import OutageBounds, Relay
+from eocs_plugin.learning.task import Outages
+from eocs_plugin.search import ContingencySet
 
 CARD_FILE = "model.json"
 WEIGHTS_FILE = "weights.safetensors"
@@ -31,7 +32,7 @@ _log = logging.getLogger("eocs")
 
 
 class _Needed(BaseModel):
-    """What a model needs of its card to check a question."""
+    """What a model needs of its card to check a query."""
 
     elements: dict[str, str]
     relays: list[str]
@@ -75,7 +76,7 @@ class Model:
         card = {**self.card, "weights_sha256": hashlib.sha256(weights).hexdigest()}
         return {WEIGHTS_FILE: weights, CARD_FILE: storage.document("model", card)}
 
-    def logits(self, network: Network, relays: Sequence[Relay], bounds: OutageBounds) -> Tensor:
+    def logits(self, network: Network, relays: Sequence[Relay], bounds: ContingencySet) -> Tensor:
         """By relay and candidate of `bounds`. A relay's own line has minus infinity."""
         columns = self._columns(network, relays, bounds)
         numbers = torch.tensor([self._relays[relay.id] for relay in relays])
@@ -87,7 +88,7 @@ class Model:
         return logits.masked_fill(torch.tensor(own, dtype=torch.bool), -math.inf)
 
     def answers(
-        self, network: Network, relays: Sequence[Relay], bounds: OutageBounds
+        self, network: Network, relays: Sequence[Relay], bounds: ContingencySet
     ) -> list[Outages]:
         """Each relay's single raw answer, as positions in `bounds`."""
         chosen = decide(self.logits(network, relays, bounds), bounds.k)
@@ -98,10 +99,10 @@ class Model:
         return {id_: number for number, id_ in enumerate(self.card["task"]["relays"])}
 
     def _columns(
-        self, network: Network, relays: Sequence[Relay], bounds: OutageBounds
+        self, network: Network, relays: Sequence[Relay], bounds: ContingencySet
     ) -> list[int]:
-        """The module's output for each candidate, if this is a question that it was trained for."""
-        task, present = self.card["task"], element_digests(network.grid)
+        """The module's output for each candidate, if this is a query that it was trained for."""
+        task, present = self.card["task"], network.grid.digests
         left = [tuple(id_ for id_ in ids if id_ in present) for ids in task["candidates"]]
         column = {ids: number for number, ids in enumerate(left) if ids}
         causes = _other_grid(task, present) or [

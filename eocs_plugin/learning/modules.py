@@ -8,7 +8,6 @@ from typing import cast
 import torch
 from torch import Tensor, nn
 
-from eocs_plugin.learning.architectures import Layer, Stacks
 from eocs_plugin.learning.batches import Batch
 from eocs_plugin.learning.options import Shape
 
@@ -27,7 +26,7 @@ _GRAPH_LAYERS = {"sage": DenseSAGEConv, "gcn": DenseGCNConv, "gat": DenseGATConv
 class GraphStack(nn.Module):
     """Graph layers. A bus's input is its row of each matrix."""
 
-    def __init__(self, layer: Layer, sizes: Sequence[int]) -> None:
+    def __init__(self, layer: str, sizes: Sequence[int]) -> None:
         super().__init__()
         self.layers = nn.ModuleList(_GRAPH_LAYERS[layer](*pair) for pair in pairwise(sizes))
 
@@ -53,18 +52,25 @@ class ImageStack(nn.Module):
         return torch.relu(self.rows(matrices.transpose(1, 2).flatten(2)))
 
 
-class Stacked(nn.Module):
+class StackedModule(nn.Module):
     """The feature stacks, and the decision network behind them.
 
     The relay enters behind the stacks, so one pass through them serves all relays of a condition.
     """
 
-    def __init__(self, shape: Shape, options: Stacks) -> None:
+    def __init__(
+        self,
+        shape: Shape,
+        layer: str,
+        parallel: bool,
+        layers: int,
+        width: int,
+        hidden: Sequence[int],
+        dropout: float,
+    ) -> None:
         super().__init__()
-        layer, layers, width, hidden = options.layer, options.layers, options.width, options.hidden
-        each = 1 if options.parallel else _MATRICES
-        self.blank_matrices = nn.Dropout2d(options.dropout)
-        self.blank = nn.Dropout(options.dropout)
+        each = 1 if parallel else _MATRICES
+        self.blank_matrices, self.blank = nn.Dropout2d(dropout), nn.Dropout(dropout)
         self.stacks = nn.ModuleList(
             ImageStack(each, shape.buses, layers, each * width)
             if layer == "cnn"

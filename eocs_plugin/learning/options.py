@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from pydantic import Field, PositiveInt
 
 from eocs_plugin.component import Component, Options
-from eocs_plugin.search.problem import Extreme, OutageBounds, Relay, Search
+from eocs_plugin.faults import Network
+from eocs_plugin.grid import Relay
+from eocs_plugin.search import ContingencySet, WorstCase
 
 if TYPE_CHECKING:
     from torch.nn import Module
 
-    from eocs_plugin.faults.network import Network
-    from eocs_plugin.learning.learned import Learned
 
 MOST_SAMPLES = 5_000_000
 INTACT = "intact"
@@ -28,8 +27,8 @@ class Labeller(Component):
 
     @abstractmethod
     def label(
-        self, network: Network, relays: Sequence[Relay], bounds: OutageBounds
-    ) -> list[Extreme]:
+        self, network: Network, relays: Sequence[Relay], bounds: ContingencySet
+    ) -> list[WorstCase]:
         """One answer for each relay, in their order, in the initial condition of `network`."""
 
 
@@ -76,35 +75,12 @@ class Training(Options):
     learning_rate: float = Field(default=0.003, gt=0, le=1)
     """The peak of the one-cycle schedule."""
     weight_decay: float = Field(default=0.2, ge=0, le=10)
-    """Of AdamW."""
+    """The weight decay of AdamW."""
     margin: float = Field(default=8, ge=0, le=100)
-    """Taken off the logit of a weighty outage in the loss. 0 gives the plain cross-entropy."""
+    """Taken off the logit of an important outage in the loss. 0 gives the plain cross-entropy."""
     patience: PositiveInt = 30
     """Training stops after this many epochs without a better validation score."""
     seed: int = Field(default=0, ge=0, lt=2**32)
     """Decides the first weights and the order of the samples."""
     threads: int = Field(default=1, ge=1, le=1024)
     """For torch. Another number rounds differently, and so gives slightly other weights."""
-
-
-Contender = Architecture | Search | str
-"""A method in a comparison. The only text is `INTACT`."""
-
-
-def name_of(contender: Contender) -> str:
-    return contender if isinstance(contender, str) else contender.name
-
-
-@dataclass(frozen=True, kw_only=True)
-class Learning:
-    """What a scenario's ``learning`` section declares."""
-
-    declared: bool
-    """False for the defaults of a scenario without the section. A run then learns nothing."""
-    labeller: Labeller
-    sampling: Sampling
-    network: Architecture
-    training: Training
-    checked: Learned
-    """The search that is tested beside the raw answers."""
-    compared: tuple[Contender, ...]

@@ -1,12 +1,14 @@
 """Fits a network to labels, and goes on where an earlier attempt stopped."""
 
+import io
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 import torch
+from matplotlib.figure import Figure
 from safetensors.torch import load, save
 from torch import Tensor, nn
 
@@ -15,21 +17,20 @@ from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.files import read_bytes, write_files
 from eocs_plugin.learning import backend, storage
 from eocs_plugin.learning.batches import decide
-from eocs_plugin.learning.curves import CURVES_FILE, curves
-from eocs_plugin.learning.examples import Examples, Lesson
-from eocs_plugin.learning.labels import Labels
+from eocs_plugin.learning.dataset import Dataset, TrainingBatch
+from eocs_plugin.learning.labels import SPLITS, Labels
 from eocs_plugin.learning.model import CARD_FILE, Model, joined, read_card, section, shape_of
 from eocs_plugin.learning.options import Architecture, Training
-from eocs_plugin.learning.sampling import SPLITS
 from eocs_plugin.learning.task import Task
 
 CHECKPOINT_FILE = "checkpoint.safetensors"
 
 _WARM_UP = 0.15
 """The share of the steps in which the learning rate rises."""
-_FULL_STAKE = 0.15
+_FULL_IMPORTANCE = 0.15
 """A little less than the sixth of the current that a pickup factor of 1.2 can spare."""
 _VALIDATION_BATCH = 64
+CURVES_FILE = "curves.png"
 
 
 def train(
@@ -46,7 +47,7 @@ def train(
         storage.set_aside(folder, "was trained on other labels or with other options")
     if not (folder / CARD_FILE).exists():
         with backend.running(options.threads, options.seed):
-            trainer = _Trainer(Examples(task, labels), labels, architecture, options, plan)
+            trainer = _Trainer(Dataset(task, labels), labels, architecture, options, plan)
             model = trainer.fit(folder, progress)
         files = {CURVES_FILE: curves(architecture.name, model.card["history"]), **model.files()}
         write_files(folder, files, remove=[folder / CHECKPOINT_FILE])
@@ -83,17 +84,17 @@ def _read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
 class _Trainer:
     def __init__(
         self,
-        examples: Examples,
+        dataset: Dataset,
         labels: Labels,
         architecture: Architecture,
         options: Training,
         plan: Mapping[str, Any],
     ) -> None:
-        self._examples, self._options, self._plan = examples, options, plan
+        self._dataset, self._options, self._plan = dataset, options, plan
         self._title = f"Training {architecture.name}"
         self._train = torch.from_numpy(labels.rows("train"))
         self._validation = torch.from_numpy(labels.rows("validation"))
-        self._module = architecture.build(shape_of(plan["task"], examples.encoder))
+        self._module = architecture.build(shape_of(plan["task"], dataset.encoder))
         self._best = deepcopy(self._module)
         self._history: list[dict[str, float]] = []
         self._optimiser = torch.optim.AdamW(
@@ -116,7 +117,7 @@ class _Trainer:
                 self._best.load_state_dict(self._module.state_dict())
             write_files(folder, {CHECKPOINT_FILE: self._checkpoint()})
         card = {**self._plan, "kept_epoch": self._kept(), "history": history}
-        return Model(folder, card, self._examples.encoder, self._best)
+        return Model(folder, card, self._dataset.encoder, self._best)
 
     def _kept(self) -> int:
         """The last epoch with the best validation score, counted from 1."""
@@ -127,14 +128,14 @@ class _Trainer:
         options, epoch = self._options, len(self._history)
         # Each epoch has its own seed, so a resumed training gives the same weights.
         torch.manual_seed(options.seed * 1_000_003 + epoch + 1)
-        batches = self._examples.shuffled(self._train, options.batch_size)
+        batches = self._dataset.shuffled(self._train, options.batch_size)
         steps, totals = options.epochs * len(batches), torch.zeros(2)
         self._module.train()
         for step, rows in enumerate(batches, epoch * len(batches)):
             progress(self._title, step, steps)
             rate = options.learning_rate * _one_cycle((step + 0.5) / steps)
             self._optimiser.param_groups[0]["lr"] = rate
-            loss, hits = self._attempt(self._examples.lesson(rows))
+            loss, hits = self._attempt(self._dataset.training_batch(rows))
             self._optimiser.zero_grad()
             torch.autograd.backward(loss / options.batch_size)
             self._optimiser.step()
@@ -146,21 +147,24 @@ class _Trainer:
         self._module.eval()
         totals = torch.zeros(2)
         with torch.no_grad():
-            for rows in self._examples.ordered(self._validation, _VALIDATION_BATCH):
-                totals += torch.stack(self._attempt(self._examples.lesson(rows)))
+            for rows in self._dataset.ordered(self._validation, _VALIDATION_BATCH):
+                totals += torch.stack(self._attempt(self._dataset.training_batch(rows)))
         mean_loss, accuracy = (totals / len(self._validation)).tolist()
         return {"validation_loss": mean_loss, "validation_oc_acc": accuracy}
 
-    def _attempt(self, lesson: Lesson) -> tuple[Tensor, Tensor]:
+    def _attempt(self, training_batch: TrainingBatch) -> tuple[Tensor, Tensor]:
         """The summed loss, and the number of right answers."""
-        logits = self._module(lesson.batch)
-        # Missing a weighty outage costs selectivity, so its output must clear 0.5 by a margin.
-        margins = self._options.margin * (lesson.stakes / _FULL_STAKE).clamp(0, 1)
+        logits = self._module(training_batch.batch)
+        # Missing an important outage costs selectivity, so its output must clear 0.5 by a margin.
+        margins = self._options.margin * (training_batch.stakes / _FULL_IMPORTANCE).clamp(0, 1)
         loss = nn.functional.binary_cross_entropy_with_logits(
-            logits - margins, lesson.target.float(), lesson.allowed.float(), reduction="sum"
+            logits - margins,
+            training_batch.target.float(),
+            training_batch.allowed.float(),
+            reduction="sum",
         )
-        allowed = logits.detach().masked_fill(~lesson.allowed, -math.inf)
-        hits = (decide(allowed, self._plan["task"]["k"]) == lesson.target).all(1)
+        allowed = logits.detach().masked_fill(~training_batch.allowed, -math.inf)
+        hits = (decide(allowed, self._plan["task"]["k"]) == training_batch.target).all(1)
         return loss, hits.sum()
 
     def _checkpoint(self) -> bytes:
@@ -189,3 +193,20 @@ def _one_cycle(done: float) -> float:
     if done < _WARM_UP:
         return done / _WARM_UP
     return (1 + math.cos(math.pi * (done - _WARM_UP) / (1 - _WARM_UP))) / 2
+
+
+def curves(title: str, history: Sequence[Mapping[str, float]]) -> bytes:
+    """The loss and the accuracy of each epoch, as PNG."""
+    figure = Figure(figsize=(9, 3.5), layout="constrained")
+    figure.suptitle(title)
+    loss, accuracy = figure.subplots(1, 2, sharex=True)
+    epochs = range(1, len(history) + 1)
+    for split in "train", "validation":
+        loss.plot(epochs, [past[f"{split}_loss"] for past in history], ".-", label=split)
+        accuracy.plot(epochs, [100 * past[f"{split}_oc_acc"] for past in history], ".-")
+    loss.set(xlabel="epoch", ylabel="binary cross-entropy of a sample", yscale="log")
+    accuracy.set(xlabel="epoch", ylabel="OC-Acc in %")
+    loss.legend()
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=120)
+    return picture.getvalue()

@@ -3,27 +3,39 @@
 from __future__ import annotations
 
 import statistics
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
 from eocs_plugin.component import Progress
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.executor import Executor
+from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.files import check_writable, write_files
+from eocs_plugin.grid import ImportReport
 from eocs_plugin.learning import backend, evaluation, storage
+from eocs_plugin.learning.evaluation import Outcome, accuracies
 from eocs_plugin.learning.labelling import label
-from eocs_plugin.learning.labels import LABELS_FILE, Labels, unpadded
+from eocs_plugin.learning.labels import LABELS_FILE, SPLITS, Labels, unpadded
 from eocs_plugin.learning.learned import Learned
-from eocs_plugin.learning.metrics import Verdict, accuracies
-from eocs_plugin.learning.options import INTACT, Architecture, Contender, Learning, name_of
-from eocs_plugin.learning.sampling import SPLITS
+from eocs_plugin.learning.options import INTACT, Architecture
+from eocs_plugin.learning.section import ComparedMethod, Learning, name_of, read_section
 from eocs_plugin.learning.task import Task
-from eocs_plugin.search.problem import Search
+from eocs_plugin.plugins import Plugins
+from eocs_plugin.result import Result
+from eocs_plugin.scenario import OperatingCondition, Scenario
+from eocs_plugin.scenario.condition import reapply
+from eocs_plugin.scenario.sections import dump
+from eocs_plugin.scenario.validation import Checker
+from eocs_plugin.search import Search
+from eocs_plugin.tables import CsvFormat
 
 if TYPE_CHECKING:
     from eocs_plugin.learning.model import Model
@@ -65,14 +77,14 @@ class Workflow:
         """The samples under the grid's own ids."""
         labels, relays, candidates = self.labels, self.task.relays, self.task.bounds.candidates
 
-        def spelt(sets: Sequence[Sequence[int]]) -> list[str]:
+        def as_ids(sets: Sequence[Sequence[int]]) -> list[str]:
             return ["|".join(id_ for n in unpadded(row) for id_ in candidates[n]) for row in sets]
 
         columns = {
             "split": [SPLITS[number] for number in labels.split],
-            "initial_outages": spelt(labels.condition.tolist()),
+            "initial_outages": as_ids(labels.condition.tolist()),
             "relay": [relays[number].id for number in labels.relay],
-            "outages": spelt(labels.outages.tolist()),
+            "outages": as_ids(labels.outages.tolist()),
             "i_max_ka": labels.i_max_ka,
         }
         return pd.DataFrame(columns).rename_axis("sample")
@@ -100,9 +112,9 @@ class Workflow:
         }
         scores: dict[str, dict[str, dict[str, float]]] = {method: {} for method in methods}
         for split in _TESTS:
-            for method, verdicts in self._judge(methods, self._rows(split)).items():
-                if verdicts:
-                    scores[method][split] = accuracies(verdicts, self.reliability_factor)
+            for method, outcomes in self._judge(methods, self._rows(split)).items():
+                if outcomes:
+                    scores[method][split] = accuracies(outcomes, self.reliability_factor)
         metrics = {
             "network": name,
             **scores[name]["test"],
@@ -117,33 +129,40 @@ class Workflow:
         return metrics
 
     def compare(self, samples: int | None) -> pd.DataFrame:
-        """A row for each method and split, on at most this many samples of each."""
+        """A row for each method and split, on at most `samples` of each. It is written too."""
         if samples is not None and samples < 1:
             raise InputError(f"the number of samples must be at least 1, not {samples}")
         table = [row for entry in self.learning.compared for row in self._compared(entry, samples)]
-        return pd.DataFrame(table).set_index("method")
+        comparison = pd.DataFrame(table).set_index("method")
+        write_files(self.folder, {COMPARISON_FILE: CsvFormat().file(comparison)})
+        return comparison
 
-    def _compared(self, entry: Contender, samples: int | None) -> list[dict[str, object]]:
+    def with_metrics(self, result: Result, metrics: Mapping[str, Any]) -> Result:
+        """A run's result, with these in its record and among its files."""
+        record = {**result.record, "learning": metrics}
+        return replace(result, record=record, exporters=(*result.exporters, _Metrics()))
+
+    def _compared(self, entry: ComparedMethod, samples: int | None) -> list[dict[str, object]]:
         name, method = name_of(entry), self._method(entry)
         rows = {split: self._rows(split)[:samples] for split in _TESTS}
         if isinstance(entry, Search) and (most := self._affordable(entry)) < len(rows["test"]):
             rows = {"test": rows["test"][:most], "unseen": []}
         singly, seconds = rows["test"][:_TIMED], list[float]()
-        verdicts: dict[str, list[Verdict]] = {"test": []}
+        outcomes: dict[str, list[Outcome]] = {"test": []}
         for row in singly:
             self.progress(f"Timing {name}", len(seconds), len(singly))
-            verdict, query_s = evaluation.timed(self.task, self.labels, method, row)
-            verdicts["test"].append(verdict)
+            outcome, query_s = evaluation.timed(self.task, self.labels, method, row)
+            outcomes["test"].append(outcome)
             seconds.append(query_s)
-        verdicts["test"] += self._judge({name: method}, rows["test"][_TIMED:])[name]
-        verdicts["unseen"] = self._judge({name: method}, rows["unseen"])[name]
-        # The median passes over the first query, which loads libraries and kernels.
+        outcomes["test"] += self._judge({name: method}, rows["test"][_TIMED:])[name]
+        outcomes["unseen"] = self._judge({name: method}, rows["unseen"])[name]
+        # The median skips the first query, which loads libraries and kernels.
         query_ms = {"test": 1000 * statistics.median(seconds), "unseen": float("nan")}
         return [
             {"method": name, "split": split}
             | accuracies(found, self.reliability_factor)
             | {"query_ms": query_ms[split]}
-            for split, found in verdicts.items()
+            for split, found in outcomes.items()
             if found
         ]
 
@@ -152,7 +171,7 @@ class Workflow:
         query_s = search.seconds(task.network(), task.relays[:1], task.bounds)
         return max(int(_SLOW_S / max(query_s, 1e-9)), 3)
 
-    def _method(self, entry: Contender) -> evaluation.Method:
+    def _method(self, entry: ComparedMethod) -> evaluation.Method:
         if isinstance(entry, Architecture):
             return evaluation.by_model(self.model(entry))
         if isinstance(entry, Search):
@@ -161,8 +180,46 @@ class Workflow:
 
     def _judge(
         self, methods: Mapping[str, evaluation.Method], rows: Sequence[int]
-    ) -> dict[str, list[Verdict]]:
+    ) -> dict[str, list[Outcome]]:
         return evaluation.judge(self.task, self.labels, methods, rows, self.progress)
 
     def _rows(self, split: str) -> list[int]:
         return [int(row) for row in self.labels.rows(split)]
+
+
+class _Metrics(Exporter):
+    name = "metrics"
+
+    def files(self, result: Result) -> Mapping[str, bytes]:
+        return {METRICS_FILE: storage.document("metrics", result.record["learning"])}
+
+
+@contextmanager
+def open_workflow(
+    scenario: Scenario,
+    condition: OperatingCondition,
+    plugins: Plugins,
+    out: str | PathLike[str] | None,
+    progress: Progress,
+) -> Iterator[Workflow]:
+    """The steps for a scenario on the folder `out`, or else on a temporary one."""
+    checker = Checker(scenario.locations, plugins)
+    learning = cast(Learning, scenario.learning or read_section(checker, None, scenario.search))
+    checker.raise_any()
+    # A model is for the intact grid, so that it serves under any initial outages.
+    intact = reapply(replace(scenario, initial_outages=()), condition.base_grid, ImportReport())
+    task = Task(intact.grid, scenario.solver, intact.relays, intact.contingencies)
+    factor = dump(scenario.first_rule)["reliability_factor"]
+    with TemporaryDirectory(prefix="eocs-") as temporary:
+        try:
+            yield Workflow(
+                task, learning, factor, Path(out or temporary), progress, scenario.executor
+            )
+        except InputError as error:
+            raise InputError(*(_located(each, scenario) for each in error.problems)) from None
+
+
+def _located(problem: Problem, scenario: Scenario) -> Problem:
+    """The problem with the scenario's file and line, if it is about a key of the section."""
+    key = tuple((problem.place or "").split("."))
+    return scenario.locations.problem(key, problem.cause) if key[0] == "learning" else problem

@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
@@ -15,11 +14,10 @@ from eocs_plugin.errors import InputError, Problem, did_you_mean
 from eocs_plugin.grid import Element, Grid, ImportReport, Renewable, Transformer
 from eocs_plugin.grid.parallel import merge_parallel_lines
 from eocs_plugin.grid.validation import problems_of
-from eocs_plugin.scenario import Scenario, Setup
-from eocs_plugin.scenario.applying import apply, reapply
-from eocs_plugin.scenario.gaps import changed
-from eocs_plugin.scenario.names import Context, Directory
-from eocs_plugin.scenario.places import Places
+from eocs_plugin.scenario import OperatingCondition, Scenario
+from eocs_plugin.scenario.condition import apply, reapply
+from eocs_plugin.scenario.defaults import changed
+from eocs_plugin.scenario.locations import Locations, NameResolver
 
 MAX_BYTES = 2**22
 
@@ -60,8 +58,8 @@ class Event(BaseModel):
             "accept": self.accept,
             "pickup": [f"{relay} {ka:g} kA" for relay, ka in self.pickup_ka.items()],
         }
-        told = [f"{key} {wording.some(words)}" for key, words in parts.items() if words]
-        return "; ".join(filter(None, [self.note, *told])) or "no change"
+        logged = [f"{key} {wording.some(words)}" for key, words in parts.items() if words]
+        return "; ".join(filter(None, [self.note, *logged])) or "no change"
 
     @property
     def digest(self) -> str:
@@ -81,7 +79,7 @@ def id_of(given: Mapping[str, Any] | str) -> str | None:
 
 
 def parse(given: Mapping[str, Any] | str) -> Event:
-    """From a mapping or a line of JSON. Keys may be in any letter case."""
+    """Read an event from a mapping or a line of JSON. Keys may be in any letter case."""
     data = _loaded(given) if isinstance(given, str) else given
     if not isinstance(data, Mapping):
         raise InputError('an event is a JSON object, such as {"out": "L4-14"}')
@@ -126,43 +124,45 @@ class Changes:
     output_mw: dict[str, float] = field(default_factory=dict)
 
 
-class Base:
+class BaseCase:
     """A grid as it was read, with the scenario applied: what events are changes to."""
 
-    def __init__(self, scenario: Scenario, setup: Setup) -> None:
-        self.scenario, self.setup = scenario, setup
+    def __init__(self, scenario: Scenario, condition: OperatingCondition) -> None:
+        self.scenario, self.condition = scenario, condition
         merges = scenario.grid_options.merge_parallel_lines
-        self._merged = merge_parallel_lines(setup.read, ImportReport())[1] if merges else {}
+        self._merged = (
+            merge_parallel_lines(condition.source_grid, ImportReport())[1] if merges else {}
+        )
         self._placed: tuple[Mapping[str, float], Mapping[str, Element]] = {}, {}
 
     def after(self, changes: Changes, event: Event) -> Changes:
         """The changes with one more event, or an `InputError` with all that it names wrongly."""
-        context, grid = Context(Places(), ImportReport()), self.setup.grid
-        context.merged = self._merged
-        elements = Directory(context, "element", grid.elements)
-        out = {each.id: False for _, each in elements.find_all(("out",), event.out)}
-        into = {each.id: True for _, each in elements.find_all(("in",), event.in_)}
+        resolver, grid = NameResolver(Locations(), ImportReport()), self.condition.grid
+        resolver.merged = self._merged
+        elements = resolver.index("element", grid.elements)
+        out = {each.id: False for _, each in resolver.find_all(("out",), elements.find, event.out)}
+        into = {each.id: True for _, each in resolver.find_all(("in",), elements.find, event.in_)}
         if both := sorted(out.keys() & into.keys()):
-            context.add((), f"{wording.some(both)} cannot go both out and in")
-        outputs = self._outputs_mw(event, context)
-        context.raise_any()
+            resolver.add((), f"{wording.some(both)} cannot go both out and in")
+        outputs = self._outputs_mw(event, resolver)
+        resolver.raise_any()
         return Changes(changes.in_service | out | into, changes.output_mw | outputs)
 
-    def _outputs_mw(self, event: Event, context: Context) -> dict[str, float]:
-        grid, outputs = self.setup.grid, {}
-        units = Directory(context, "renewable unit", grid.every(Renewable), grid.elements)
+    def _outputs_mw(self, event: Event, resolver: NameResolver) -> dict[str, float]:
+        grid, outputs = self.condition.grid, {}
+        units = resolver.index("renewable unit", grid.every(Renewable), grid.elements)
         for key, given in ("output_mw", event.output_mw), ("output_pu", event.output_pu):
             for name, value in given.items():
-                if unit := units.find((key,), name):
+                if unit := resolver.find((key,), units.find, name):
                     if unit.id in outputs:
-                        context.add((key,), f"{unit.id} is given two outputs")
+                        resolver.add((key,), f"{unit.id} is given two outputs")
                     outputs[unit.id] = value * (unit.sn_mva or 0) if key == "output_pu" else value
         return outputs
 
-    def changed(self, changes: Changes) -> Setup:
+    def changed(self, changes: Changes) -> OperatingCondition:
         """The scenario on the grid that these changes leave."""
         if changes == Changes():
-            return self.setup
+            return self.condition
         if self._placed[0] != changes.output_mw:
             self._placed = changes.output_mw, self._units(changes.output_mw)
         units = self._placed[1]
@@ -174,15 +174,15 @@ class Base:
                 return element
             return replace(element, in_service=in_service)
 
-        grid = changed(self.setup.grid, Element, as_now)
+        grid = changed(self.condition.grid, Element, as_now)
         # What was out of service has not been validated.
         revived = any(
-            grid.element[e.id].in_service for e in self.setup.grid.elements if not e.in_service
+            grid.element[e.id].in_service for e in self.condition.grid.elements if not e.in_service
         )
         if revived and (problems := problems_of(grid)):
             raise InputError(*problems)
-        scenario = replace(self.scenario, initial_outages=(), places=Places())
-        report = deepcopy(self.setup.report)
+        scenario = replace(self.scenario, initial_outages=(), locations=Locations())
+        report = self.condition.report.copy()
         if idle := _idle(grid, changes):
             text = "switched in, but idle: only a snapshot can bring in its bus or winding"
             report.warn(text, *idle)
@@ -192,15 +192,15 @@ class Base:
         """These units at new outputs. A curve rests on its output, so each is placed anew."""
 
         def at_output(element: Element) -> Element:
-            placed = self.setup.grid.element.get(element.id)
+            placed = self.condition.grid.element.get(element.id)
             if element.id not in output_mw or not isinstance(placed, Renewable):
                 return element
             # The rating stays, even one that was assumed from the output.
             values: dict[str, Any] = {"p_mw": output_mw[element.id], "sn_mva": placed.sn_mva}
             return replace(element, **values)
 
-        grid = changed(self.setup.read, Element, at_output)
-        filled = apply(_without_outputs(self.scenario), grid, ImportReport()).filled
+        grid = changed(self.condition.source_grid, Element, at_output)
+        filled = apply(_without_outputs(self.scenario), grid, ImportReport()).base_grid
         return {unit.id: unit for unit in filled.every(Renewable) if unit.id in output_mw}
 
 

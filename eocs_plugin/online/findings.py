@@ -1,47 +1,41 @@
-"""What a check can find, and how much each finding matters."""
+"""What a check can find, and the decisions that a watch logs when its findings change."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any
 
 import pandas as pd
 
-Level = Literal["violation", "warning", "note"]
+from eocs_plugin.search.queries import Proof
+from eocs_plugin.settings.sheet import Finding, Severity
 
-LEVELS: dict[str, Level] = {
-    "overreach": "violation",
-    "lost_margin": "warning",
-    "lost_sensitivity": "warning",
-    "moved": "warning",
-    "no_pickup": "warning",
-    "missing": "warning",
-    "unknown": "warning",
-    "listed_twice": "warning",
-    "insensitive": "note",
-    "weak_infeed": "note",
-    "no_infeed": "note",
-    "line_out": "note",
-    "not_studied": "note",
+_LEVELS = {Severity.UNSELECTIVE: "violation", Severity.WARNING: "warning", Severity.NOTE: "note"}
+_WARNINGS = "lost_margin", "lost_sensitivity", "moved", "no_pickup", "missing", "unknown"
+_NOTES = "insensitive", "weak_infeed", "no_infeed", "line_out", "not_studied"
+_SEVERITIES = {
+    "overreach": Severity.UNSELECTIVE,
+    **dict.fromkeys([*_WARNINGS, "listed_twice"], Severity.WARNING),
+    **dict.fromkeys(_NOTES, Severity.NOTE),
 }
-"""The gravest first."""
+"""The gravest first. What was accepted when the relay was set is only a note here."""
 
 _CURRENTS = ["pickup_ka", "i_max_ka", "earlier_ka", "proposed_ka"]
+FORMAT = "eocs-decision"
+FORMAT_VERSION = 1
+
+Decision = dict[str, Any]
+"""One line of the log."""
+
+
+def finding(
+    code: str, text: str, outages: tuple[str, ...] = (), proof: Proof | None = None
+) -> Finding:
+    """A finding of a check, whose code decides its severity."""
+    return Finding(code, _SEVERITIES[code], text, outages=outages, proof=proof)
 
 
 @dataclass(frozen=True)
-class Finding:
-    code: str
-    detail: str
-    outages: tuple[str, ...] = ()
-    proof: str = ""
-
-    @property
-    def level(self) -> Level:
-        return LEVELS[self.code]
-
-
-@dataclass(frozen=True)
-class Verdict:
+class RelayCheck:
     """All that was found of one relay, or of an entry that names none."""
 
     relay: str
@@ -56,12 +50,12 @@ class Verdict:
     @property
     def concerns(self) -> list[Finding]:
         """The findings that call for action."""
-        return [finding for finding in self.findings if finding.level != "note"]
+        return [each for each in self.findings if each.severity > Severity.NOTE]
 
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """The outcome of holding settings against a grid."""
+    """The outcome of checking the settings in force against a grid."""
 
     findings: pd.DataFrame
     """One row for each finding, the gravest first, indexed by relay."""
@@ -77,18 +71,76 @@ class Check:
         return list(self.findings.index[self.findings["level"] == "violation"])
 
 
-def summed_up(verdicts: Sequence[Verdict]) -> Check:
-    ranks = {code: rank for rank, code in enumerate(LEVELS)}
-    pairs = [(verdict, finding) for verdict in verdicts for finding in verdict.findings]
+def summarise(checks: Sequence[RelayCheck]) -> Check:
+    ranks = {code: rank for rank, code in enumerate(_SEVERITIES)}
+    pairs = [(one, found) for one in checks for found in one.findings]
     rows = [
         (
-            *(verdict.relay, found.level, found.code),
-            *(getattr(verdict, current) for current in _CURRENTS),
-            *("|".join(found.outages), found.proof, found.detail),
+            *(one.relay, _LEVELS[found.severity], found.code),
+            *(getattr(one, current) for current in _CURRENTS),
+            *("|".join(found.outages), found.proof or "", found.text),
         )
-        for verdict, found in sorted(pairs, key=lambda pair: ranks[pair[1].code])
+        for one, found in sorted(pairs, key=lambda pair: ranks[pair[1].code])
     ]
     columns = ["relay", "level", "finding", *_CURRENTS, "outages", "proof", "detail"]
     table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(_CURRENTS, float))
-    checked = sum(None not in (each.pickup_ka, each.i_max_ka) for each in verdicts)
+    checked = sum(None not in (each.pickup_ka, each.i_max_ka) for each in checks)
     return Check(table.set_index("relay"), checked)
+
+
+@dataclass(frozen=True)
+class LoggedStatus:
+    """What the log has said of one relay."""
+
+    pickup_ka: float | None = None
+    proposed_ka: float | None = None
+    findings: tuple[str, ...] = ()
+
+
+def logged_statuses(checks: Sequence[RelayCheck]) -> dict[str, LoggedStatus]:
+    return {
+        each.relay: LoggedStatus(
+            each.pickup_ka, each.proposed_ka, tuple(f.code for f in each.concerns)
+        )
+        for each in checks
+    }
+
+
+def decide(logged: Mapping[str, LoggedStatus], checks: Sequence[RelayCheck]) -> list[Decision]:
+    """The decisions that bring the log up to date, and last a summing up."""
+    now, by_relay = logged_statuses(checks), {checked.relay: checked for checked in checks}
+    decisions = [
+        decision
+        for relay in now | dict(logged)
+        for decision in _of_relay(
+            logged.get(relay, LoggedStatus()),
+            now.get(relay, LoggedStatus()),
+            by_relay.get(relay, RelayCheck(relay, ())),
+        )
+    ]
+    summary = {
+        "decision": "checked",
+        "violations": sum("overreach" in each.findings for each in now.values()),
+        "proposals": sum(each.proposed_ka is not None for each in now.values()),
+    }
+    return [*decisions, summary]
+
+
+def _of_relay(old: LoggedStatus, new: LoggedStatus, checked: RelayCheck) -> Iterator[Decision]:
+    if new.pickup_ka != old.pickup_ka:
+        yield _head("in_force", checked, old.pickup_ka, new.pickup_ka)
+    if (new.proposed_ka, new.findings) == (old.proposed_ka, old.findings):
+        return
+    kind = "propose" if new.proposed_ka is not None else "flag" if new.findings else "clear"
+    gravest = next(iter(checked.concerns), None)
+    yield _head(kind, checked, new.pickup_ka, new.proposed_ka) | {
+        "findings": list(new.findings),
+        "i_max_ka": checked.i_max_ka and round(checked.i_max_ka, 6),
+        "outages": list(gravest.outages) if gravest else [],
+        "proof": (gravest and gravest.proof) or None,
+        "detail": "; ".join(each.text for each in checked.concerns or checked.findings),
+    }
+
+
+def _head(kind: str, checked: RelayCheck, old_ka: float | None, new_ka: float | None) -> Decision:
+    return {"decision": kind, "relay": checked.relay, "old_ka": old_ka, "new_ka": new_ka}

@@ -1,8 +1,9 @@
-"""The settings in force, from a table, our CIM file or Python."""
+"""The settings in force, from a table, our CIM file or Python, and the relays that they are for."""
 
 import math
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
@@ -17,6 +18,12 @@ from eocs_plugin import tables
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.export.cgmes.relays import PROFILE
 from eocs_plugin.files import decode, read_bytes
+from eocs_plugin.grid import Grid, Line, Relay
+from eocs_plugin.grid.names import RelayNames
+from eocs_plugin.grid.relays import both_ends
+from eocs_plugin.grid.source import cgmes_origin
+from eocs_plugin.online.findings import RelayCheck, finding
+from eocs_plugin.settings.sheet import Finding
 
 Given = str | PathLike[str] | pd.DataFrame | Mapping[str, float]
 """A file, a settings table, or each relay's pickup in kA."""
@@ -169,3 +176,66 @@ def _cim_ka(relay: Element, id_: str, name: str) -> float | None:
         if 0 <= float(text) < math.inf:
             return round(float(text) / 1000, 9)
     raise InputError(Problem(f"{name} is '{text}', not a current in amperes", place=id_))
+
+
+@dataclass(frozen=True)
+class Matched:
+    """The entries by their relays. This stays right when elements of the grid are switched."""
+
+    settings: Mapping[Relay, Setting]
+    twice: Mapping[Relay, Finding]
+    unknown: Sequence[RelayCheck]
+
+
+def match(entries: Sequence[Setting], grid: Grid) -> Matched:
+    """An entry for one end wins over one for the line. Of two alike, the lower pickup counts."""
+    names, by_terminal = RelayNames(grid), {id_: relay for relay, id_ in terminals(grid).items()}
+    listed: dict[tuple[Relay, ...], list[Setting]] = defaultdict(list)
+    unknown = {}
+    for entry in entries:
+        relay = by_terminal.get(_bare(entry.terminal or ""))
+        try:
+            listed[(relay,) if relay else names.find(entry.relay)].append(entry)
+        except InputError as error:
+            found = finding("unknown", f"{error}{_lines([entry])}")
+            unknown[entry.relay] = RelayCheck(entry.relay, (found,), entry.pickup_ka)
+    chosen = {
+        relay: listed[relays]
+        for relays in sorted(listed, key=len, reverse=True)
+        for relay in relays
+    }
+    return Matched(
+        {relay: min(alike, key=_pickup_ka) for relay, alike in chosen.items()},
+        {relay: _twice(alike) for relay, alike in chosen.items() if len(alike) > 1},
+        list(unknown.values()),
+    )
+
+
+def terminals(grid: Grid) -> dict[Relay, str]:
+    """Each relay's terminal, in a grid from CGMES."""
+    ends = origin["ends"] if (origin := cgmes_origin(grid)) else {}
+    return {
+        relay: _bare(end["terminal"])
+        for line in grid.every(Line)
+        for relay in both_ends(line)
+        if (end := ends.get(line.id, {}).get(relay.bus))
+    }
+
+
+def _bare(uri: str) -> str:
+    return re.sub("^#?(urn:uuid:)?_?", "", uri)
+
+
+def _pickup_ka(entry: Setting) -> float:
+    return math.inf if entry.pickup_ka is None else entry.pickup_ka
+
+
+def _twice(alike: Sequence[Setting]) -> Finding:
+    differ = len(set(map(_pickup_ka, alike))) > 1
+    outcome = "; the lowest pickup is checked" if differ else ", with the same pickup"
+    return finding("listed_twice", f"listed {len(alike)} times{_lines(alike)}{outcome}")
+
+
+def _lines(entries: Sequence[Setting]) -> str:
+    numbers = [str(entry.line) for entry in entries[:8] if entry.line]
+    return f" (line{'s' if len(numbers) > 1 else ''} {', '.join(numbers)})" if numbers else ""

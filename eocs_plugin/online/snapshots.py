@@ -10,17 +10,17 @@ from threading import Event
 from typing import NamedTuple
 
 from eocs_plugin.errors import InputError, Problem
-from eocs_plugin.grid import ImportReport, Source
-from eocs_plugin.online.events import Base
+from eocs_plugin.grid import GridSource, ImportReport
+from eocs_plugin.online.events import BaseCase
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario import Scenario, load
-from eocs_plugin.scenario.applying import apply, read_grid
+from eocs_plugin.scenario.condition import apply, read_grid
 
 SETTLE_S = 0.25
 """A snapshot is read once it has been left alone for this long."""
 
 _LOOK_MS = 2000
-_PASSED_OVER = re.compile(
+_SKIPPED = re.compile(
     r"[.~].*|.*(~|\.(tmp|part|partial|filepart|crdownload|swp))|thumbs\.db|desktop\.ini"
 )
 
@@ -43,27 +43,27 @@ def stamp(path: Path) -> Stamp | None:
     return None
 
 
-def settled(
-    folder: Path, spared: Collection[Path], is_new: Callable[[Path, Stamp], bool]
+def finished_snapshots(
+    folder: Path, ignored: Collection[Path], is_new: Callable[[Path, Stamp], bool]
 ) -> Iterator[tuple[Path, Stamp]]:
     """The new snapshots that nobody is writing to, the oldest first."""
     try:
-        paths = [p for p in folder.iterdir() if not _PASSED_OVER.fullmatch(p.name.lower())]
+        paths = [p for p in folder.iterdir() if not _SKIPPED.fullmatch(p.name.lower())]
     except OSError as error:
         raise InputError(Problem(f"cannot be watched: {error.strerror}", folder)) from None
     stamps = [(found, path) for path in paths if (found := stamp(path)) and is_new(path, found)]
-    if stamps := [(found, path) for found, path in stamps if not _holds(path, spared)]:
+    if stamps := [(found, path) for found, path in stamps if not _holds(path, ignored)]:
         time.sleep(SETTLE_S)
     for found, path in sorted(stamps, key=lambda each: (each[0].modified_ns, each[1])):
         if stamp(path) == found:
             yield path, found
 
 
-def _holds(path: Path, spared: Collection[Path]) -> bool:
-    return any(each.resolve().is_relative_to(path.resolve()) for each in spared)
+def _holds(path: Path, ignored: Collection[Path]) -> bool:
+    return any(each.resolve().is_relative_to(path.resolve()) for each in ignored)
 
 
-def wakings(folder: Path, stop: Event | None) -> Iterator[object]:
+def folder_changes(folder: Path, stop: Event | None) -> Iterator[object]:
     """On each change, and every few seconds too: a network share tells of none."""
     import watchfiles
 
@@ -79,8 +79,8 @@ def wakings(folder: Path, stop: Event | None) -> Iterator[object]:
         raise InputError(Problem(f"cannot be watched: {error}", folder)) from None
 
 
-def read_snapshot(scenario: Scenario, plugins: Plugins, snapshot: object) -> Base:
-    """It stands for the first file of the scenario's grid. Others, such as a boundary, stay."""
+def read_snapshot(scenario: Scenario, plugins: Plugins, snapshot: object) -> BaseCase:
+    """Read a snapshot in place of the grid's first file. Others, such as a boundary, stay."""
     own = scenario.source.paths
     if isinstance(snapshot, Path) and own[1:]:
         snapshot = [snapshot, *own[1:]]
@@ -91,10 +91,10 @@ def read_snapshot(scenario: Scenario, plugins: Plugins, snapshot: object) -> Bas
         # The scenario may have had to name its format, too.
         if not (isinstance(snapshot, Path) and _is_alike(snapshot, scenario.source)):
             raise InputError(*(problem.cause for problem in error.problems)) from None
-        scenario = replace(scenario, source=Source((snapshot,)))
+        scenario = replace(scenario, source=GridSource((snapshot,)))
     report = ImportReport()
-    return Base(scenario, apply(scenario, read_grid(scenario, report), report))
+    return BaseCase(scenario, apply(scenario, read_grid(scenario, report), report))
 
 
-def _is_alike(path: Path, source: Source) -> bool:
+def _is_alike(path: Path, source: GridSource) -> bool:
     return path.is_file() and bool(source.suffix) and path.suffix.lower() == source.suffix

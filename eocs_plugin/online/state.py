@@ -7,20 +7,24 @@ from typing import Self
 import pandas as pd
 
 from eocs_plugin.errors import InputError, Problem
-from eocs_plugin.grid import Line
-from eocs_plugin.online.events import Base, Changes, Event
-from eocs_plugin.online.findings import Verdict
-from eocs_plugin.online.in_force import Given, Setting, read_settings
-from eocs_plugin.online.judging import Thresholds, judge, refuse_amperes, refuse_strangers
-from eocs_plugin.online.matching import Matched, match, terminals
-from eocs_plugin.online.present import Present
-from eocs_plugin.search.problem import Relay, both_ends
-from eocs_plugin.settings.bounded import is_unbounded
-from eocs_plugin.settings.names import RelayNames
+from eocs_plugin.grid import Line, Relay
+from eocs_plugin.grid.names import RelayNames
+from eocs_plugin.grid.relays import both_ends
+from eocs_plugin.online.check import (
+    RequiredSettings,
+    Thresholds,
+    judge,
+    refuse_amperes,
+    require_matching_relays,
+)
+from eocs_plugin.online.events import BaseCase, Changes, Event
+from eocs_plugin.online.findings import RelayCheck
+from eocs_plugin.online.in_force import Given, Matched, Setting, match, read_settings, terminals
+from eocs_plugin.settings.notes import is_unbounded
 
 
 @dataclass(frozen=True)
-class Memory:
+class SavedState:
     """All that a restart needs, but for the snapshot."""
 
     changes: Changes = field(default_factory=Changes)
@@ -32,19 +36,19 @@ class Memory:
 
 @dataclass(frozen=True)
 class State:
-    """Never changed, so that a step that fails leaves nothing half done."""
+    """A watch at one moment. It is immutable, so a step that fails leaves nothing half done."""
 
-    base: Base
-    memory: Memory
-    present: Present
+    base: BaseCase
+    memory: SavedState
+    required: RequiredSettings
     filed: Matched
     thresholds: Thresholds
-    verdicts: tuple[Verdict, ...] = ()
+    checks: tuple[RelayCheck, ...] = ()
 
     @classmethod
-    def of(cls, base: Base, memory: Memory, thresholds: Thresholds) -> Self:
-        present = Present(base.scenario, base.changed(memory.changes))
-        return cls(base, memory, present, match(memory.filed, base.setup.grid), thresholds)
+    def of(cls, base: BaseCase, memory: SavedState, thresholds: Thresholds) -> Self:
+        required = RequiredSettings.of(base.scenario, base.changed(memory.changes))
+        return cls(base, memory, required, match(memory.filed, base.condition.grid), thresholds)
 
     @property
     def in_force(self) -> dict[Relay, Setting]:
@@ -54,16 +58,16 @@ class State:
 
     @property
     def proposals(self) -> dict[str, float]:
-        return {v.relay: v.proposed_ka for v in self.verdicts if v.proposed_ka is not None}
+        return {v.relay: v.proposed_ka for v in self.checks if v.proposed_ka is not None}
 
-    def findings(self, brief: bool = False) -> list[Verdict]:
+    def findings(self, brief: bool = False) -> list[RelayCheck]:
         matched = replace(self.filed, settings=self.in_force)
-        return judge(matched, self.present, self.thresholds, brief)
+        return judge(matched, self.required, self.thresholds, brief)
 
     def proposed_table(self) -> pd.DataFrame:
         """The settings as they would be with every proposal accepted: a file to check against."""
         in_force, rows = {relay.id for relay in self.in_force}, {}
-        for each in self.verdicts:
+        for each in self.checks:
             proposed = each.proposed_ka is not None
             if proposed or each.relay in in_force:
                 rows[each.relay] = (
@@ -77,19 +81,19 @@ class State:
         return table.astype(dict.fromkeys(currents, float))
 
     def judged(self) -> Self:
-        """With verdicts. A pickup that is new is marked as having sensitivity to lose, or none."""
-        in_force, required = self.in_force, self.present.least_sensitivity
-        verdicts, learnt = self.findings(brief=True), {}
-        by_id = {verdict.relay: verdict for verdict in verdicts}
+        """The state with its checks. A new pickup's sensitivity is kept, to tell if it is lost."""
+        in_force, needed = self.in_force, self.required.sensitivity_rule.sensitivity
+        checks, learnt = self.findings(brief=True), {}
+        by_id = {checked.relay: checked for checked in checks}
         for relay, setting in in_force.items():
-            verdict = by_id[relay.id]
-            if verdict.sensitivity is not None and setting.sensitivity is None:
-                low = any(finding.code == "insensitive" for finding in verdict.findings)
-                sensitivity = verdict.sensitivity if low else max(verdict.sensitivity, required)
+            checked = by_id[relay.id]
+            if checked.sensitivity is not None and setting.sensitivity is None:
+                low = any(finding.code == "insensitive" for finding in checked.findings)
+                sensitivity = checked.sensitivity if low else max(checked.sensitivity, needed)
                 learnt[relay] = replace(setting, sensitivity=sensitivity)
-        return replace(self._with_own(learnt), verdicts=tuple(verdicts))
+        return replace(self._with_own(learnt), checks=tuple(checks))
 
-    def on_snapshot(self, base: Base) -> Self:
+    def on_snapshot(self, base: BaseCase) -> Self:
         """A snapshot tells the whole state, so the events before it lapse."""
         state = self.of(base, replace(self.memory, changes=Changes()), self.thresholds)
         if self.in_force and not state.in_force:
@@ -98,12 +102,12 @@ class State:
 
     def on_settings(self, given: Given) -> Self:
         """Entries that are as they were do not undo what has been accepted since."""
-        entries, setup = read_settings(given), self.base.setup
+        entries, condition = read_settings(given), self.base.condition
         if entries == self.memory.filed:
             return self
-        filed = match(entries, setup.grid)
-        refuse_strangers(filed, setup, given)
-        refuse_amperes(filed, self.present, given)
+        filed = match(entries, condition.grid)
+        require_matching_relays(filed, condition, given)
+        refuse_amperes(filed, self.required, given)
         before, keys = self.filed.settings, self._keys()
         same = (relay for relay in keys if filed.settings.get(relay) == before.get(relay))
         kept = {keys[relay] for relay in same} if self.memory.filed else set()
@@ -116,24 +120,24 @@ class State:
         state = self._with_pickups(self._accepted_ka(event))
         if changes == self.memory.changes:
             return state
-        present = Present(self.base.scenario, self.base.changed(changes))
-        return replace(state, memory=replace(state.memory, changes=changes), present=present)
+        required = RequiredSettings.of(self.base.scenario, self.base.changed(changes))
+        return replace(state, memory=replace(state.memory, changes=changes), required=required)
 
     def freshly_set(self) -> Self:
-        """With the pickups of a run on this grid in force."""
-        today_ka = {relay: round(ka, 6) for relay, ka in self.present.pickups_ka.items()}
-        return self._with_pickups(dict.fromkeys(self.present.setup.relays) | today_ka)
+        """The state with the pickups of a run on this grid in force."""
+        today_ka = {relay: round(ka, 6) for relay, ka in self.required.pickups_ka.items()}
+        return self._with_pickups(dict.fromkeys(self.required.condition.relays) | today_ka)
 
     def _accepted_ka(self, event: Event) -> dict[Relay, float]:
         if not (event.accept or event.pickup_ka):
             return {}
-        wishes: list[tuple[str, float | None]] = [(name, None) for name in event.accept]
+        requests: list[tuple[str, float | None]] = [(name, None) for name in event.accept]
         if [name.lower() for name in event.accept] == ["all"]:
-            wishes = [(relay, None) for relay in self.proposals]
-        names, proposals = RelayNames(self.base.setup.grid), self.proposals
+            requests = [(relay, None) for relay in self.proposals]
+        names, proposals = RelayNames(self.base.condition.grid), self.proposals
         accepted: dict[Relay, float] = {}
         problems = []
-        for name, given_ka in [*wishes, *event.pickup_ka.items()]:
+        for name, given_ka in [*requests, *event.pickup_ka.items()]:
             try:
                 relays = [r for r in names.find(name) if given_ka or r.id in proposals]
                 if not relays:
@@ -147,7 +151,7 @@ class State:
 
     def _with_pickups(self, pickups_ka: Mapping[Relay, float | None]) -> Self:
         """Today's currents are those that later ones are compared with."""
-        known = (each for each in self.present.extremes if not is_unbounded(each))
+        known = (each for each in self.required.extremes if not is_unbounded(each))
         i_max_ka = {each.relay: round(each.i_max_ka, 6) for each in known}
         return self._with_own(
             {r: Setting(r.id, ka, i_max_ka.get(r)) for r, ka in pickups_ka.items()}
@@ -159,6 +163,6 @@ class State:
         return replace(self, memory=replace(self.memory, own=own))
 
     def _keys(self) -> dict[Relay, str]:
-        grid = self.base.setup.grid
+        grid = self.base.condition.grid
         relays = (relay for line in grid.every(Line) for relay in both_ends(line))
         return {relay: relay.id for relay in relays} | terminals(grid)

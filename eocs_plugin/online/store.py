@@ -27,13 +27,13 @@ class Store:
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
-        with self._blaming():
+        with self._as_input_error():
             if folder:
                 folder.mkdir(parents=True, exist_ok=True)
             path = folder.absolute() / STATE_FILE if folder else ""
             self._db = sqlite3.connect(path, 0, isolation_level=None, check_same_thread=False)
         try:
-            with self._blaming():
+            with self._as_input_error():
                 self._open()
                 self._catch_up()
         except BaseException:
@@ -41,7 +41,7 @@ class Store:
             raise
 
     def get(self, key: str) -> str | None:
-        with self._blaming():
+        with self._as_input_error():
             row = self._db.execute(
                 "SELECT value FROM memory WHERE key = ?", [ascii(key)]
             ).fetchone()
@@ -49,7 +49,7 @@ class Store:
 
     def commit(self, values: Mapping[str, str], lines: str = "") -> None:
         """Save these values and append these lines: after a kill, both or neither."""
-        with self._blaming():
+        with self._as_input_error():
             if self._folder and lines:
                 values = {**values, _UNWRITTEN: f"{self._log_bytes()}\n{lines}"}
             self._put(values)
@@ -108,7 +108,7 @@ class Store:
         return InputError(Problem(f"cannot be used as the state of a watch: {why}", file))
 
     @contextmanager
-    def _blaming(self) -> Iterator[None]:
+    def _as_input_error(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:

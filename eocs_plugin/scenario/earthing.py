@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from typing import TypeVar
 
-from eocs_plugin.faults.zero_sequence import is_earthed
+from eocs_plugin.faults.impedances import is_earthed
 from eocs_plugin.grid import (
     UNEARTHED,
     Element,
@@ -19,7 +19,7 @@ from eocs_plugin.grid import (
     Renewable,
     Transformer,
 )
-from eocs_plugin.scenario.gaps import PLACEHOLDER_PU, changed, positive
+from eocs_plugin.scenario.defaults import PLACEHOLDER_PU, changed, positive
 from eocs_plugin.scenario.sections import (
     AssumedZeroSequence,
     GeneratorData,
@@ -140,7 +140,7 @@ def _wound(
     assume: ZeroTransformer,
     report: ImportReport,
 ) -> Transformer:
-    """With a connection for each winding. A group's letters go from the highest voltage down."""
+    """The transformer with a connection for each winding, from the highest voltage down."""
     windings = list(transformer.windings)
     if all(winding.connection for winding in windings):
         return transformer

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -10,18 +10,20 @@ from typing import Any, TypeVar
 
 from eocs_plugin.errors import InputError
 from eocs_plugin.export.exporter import Exporter
-from eocs_plugin.faults.method import RenewableModel
-from eocs_plugin.grid import Source
+from eocs_plugin.faults import RenewableModel
+from eocs_plugin.grid import GridSource
 from eocs_plugin.plugins import Plugins
-from eocs_plugin.scenario import learning, sections, sources
-from eocs_plugin.scenario.checking import Checker
-from eocs_plugin.scenario.document import read_document
-from eocs_plugin.scenario.places import Key, Places
-from eocs_plugin.scenario.scenario import Scenario
-from eocs_plugin.settings.order import with_needed
-from eocs_plugin.settings.rule import SettingRule
+from eocs_plugin.scenario import sections, sources
+from eocs_plugin.scenario.locations import Key, Locations
+from eocs_plugin.scenario.scenario import LearningSection, Scenario
+from eocs_plugin.scenario.validation import Checker
+from eocs_plugin.scenario.yaml_loader import read_document
+from eocs_plugin.search import Search
+from eocs_plugin.settings import SettingRule
+from eocs_plugin.settings.rule import with_needed
 
 T = TypeVar("T")
+LearningReader = Callable[[Checker, object, Search | None], LearningSection | None]
 
 _GRID_KEY = re.compile(r"""^[ {]*["']?grid["']? *:""", re.MULTILINE)
 _RESOLVED_JSON = re.compile(r'\s*\{\s*"version": *\d+,\s*"grid":\s*\{\s*"path"')
@@ -36,37 +38,45 @@ def shipped() -> dict[str, Path]:
     return {path.stem: path for path in sorted(paths) if path.suffix == ".yaml"}
 
 
-def load(study: object, plugins: Plugins, overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load(
+    study: object,
+    plugins: Plugins,
+    overrides: Mapping[str, Any] | None = None,
+    read_learning: LearningReader | None = None,
+) -> Scenario:
     """The scenario of a study, or an `InputError` with all that is wrong in it.
 
     `study` is a scenario file, a shipped scenario's name, or a mapping as the YAML would give.
     It may also be just a grid: a file, a folder, a list of them, a built-in name or a live object.
     `overrides` is merged over it, mapping by mapping; its paths start at the working directory.
+    Without `read_learning`, a ``learning`` section is not looked at.
     """
-    data, places = _document(study, plugins)
+    data, locations = _document(study, plugins)
     overridden: set[Key] = set()
     changes = _spelt_out(overrides or {}, plugins)
     data = _merged(_spelt_out(data, plugins), changes, (), overridden)
-    checker = Checker(replace(places, overridden=frozenset(overridden)), plugins)
+    data = {key: value for key, value in data.items() if value is not None}
+    locations = replace(locations, overridden=frozenset(overridden))
+    checker = Checker(locations, plugins, learns="learning" in data)
     _check_version(checker, data.get("version"))
-    return _scenario(checker, {key: value for key, value in data.items() if value is not None})
+    return _scenario(checker, data, read_learning if "learning" in data else None)
 
 
-def _document(study: object, plugins: Plugins) -> tuple[Mapping[str, Any], Places]:
+def _document(study: object, plugins: Plugins) -> tuple[Mapping[str, Any], Locations]:
     if isinstance(study, Mapping) and sources.is_section(study, "grid", plugins):
-        return study, Places()
+        return study, Locations()
     if not isinstance(study, str | os.PathLike):
-        return {"grid": {"path": study}}, Places()
+        return {"grid": {"path": study}}, Locations()
     written, names = str(study), shipped()
     if written.casefold() in names and not Path(written).is_file():
         return read_document(names[written.casefold()])
     source = sources.find(written, Path(), plugins, names)
     if _is_scenario(source, plugins):
         return read_document(source.paths[0])
-    return {"grid": {"path": source}}, Places()
+    return {"grid": {"path": source}}, Locations()
 
 
-def _is_scenario(source: Source, plugins: Plugins) -> bool:
+def _is_scenario(source: GridSource, plugins: Plugins) -> bool:
     if _RESOLVED_JSON.match(source.head):
         return True
     signs = [source.suffix in (".yaml", ".yml"), bool(_GRID_KEY.search(source.head))]
@@ -74,7 +84,7 @@ def _is_scenario(source: Source, plugins: Plugins) -> bool:
 
 
 def _spelt_out(data: Mapping[str, Any], plugins: Plugins) -> dict[str, Any]:
-    """With the short forms as mappings, so that an override keeps what stands beside it."""
+    """The data with short forms as mappings, so that an override keeps what is beside it."""
     data = {str(key): value for key, value in data.items()}
     if "grid" in data and not sources.is_section(data["grid"], "path", plugins):
         data["grid"] = {"path": data["grid"]}
@@ -101,10 +111,10 @@ def _check_version(checker: Checker, version: object) -> None:
     """Refuses a newer scenario by itself, since its other keys would only mislead."""
     if isinstance(version, int | float) and version > sections.VERSION:
         cause = f"this eocs reads scenarios up to version {sections.VERSION}, not {version}"
-        raise InputError(checker.places.problem(("version",), f"{cause}; install a newer eocs"))
+        raise InputError(checker.locations.problem(("version",), f"{cause}; install a newer eocs"))
 
 
-def _scenario(checker: Checker, data: dict[str, Any]) -> Scenario:
+def _scenario(checker: Checker, data: dict[str, Any], read: LearningReader | None) -> Scenario:
     if data.get("version") == str(sections.VERSION):
         data["version"] = sections.VERSION
     basics = checker.options((), sections.Basics, data, beside=sections.PLUGGED_KEYS)
@@ -114,7 +124,9 @@ def _scenario(checker: Checker, data: dict[str, Any]) -> Scenario:
     renewables = [checker.choose(key, sections.RENEWABLES, entry) for key, entry in entries]
     solver = checker.choose(("solver",), sections.SOLVER, data.get("solver"))
     search = checker.choose(("search",), sections.SEARCH, data.get("search"))
-    learnt = learning.read(checker, data.get("learning"), search[0] if search else None)
+    chose_another = search and search[0].name != sections.SEARCH.default
+    default_search = checker.choose((), sections.SEARCH, None) if chose_another else search
+    learning = read(checker, data["learning"], search[0] if search else None) if read else None
     rules = _rules(checker, data.get("settings"))
     executor = checker.choose(("executor",), sections.EXECUTOR, data.get("executor"))
     exports = _exports(checker, data.get("export", sections.DEFAULT_EXPORT))
@@ -122,7 +134,7 @@ def _scenario(checker: Checker, data: dict[str, Any]) -> Scenario:
     source, form, grid_options = _valid(grid)
     basics = _valid(basics)
     return Scenario(
-        name=_name(checker.places.file, source),
+        name=_name(checker.locations.file, source),
         source=source,
         format=form,
         grid_options=grid_options,
@@ -135,11 +147,12 @@ def _scenario(checker: Checker, data: dict[str, Any]) -> Scenario:
         solver=_valid(solver)[0],
         search=_valid(search)[0],
         limits=_valid(search)[1],
-        learning=_valid(learnt),
+        default_search=_valid(default_search)[0],
+        learning=learning,
         rules=tuple(map(_valid, rules)),
         executor=_valid(executor)[0],
         exports=exports,
-        places=checker.places,
+        locations=checker.locations,
     )
 
 
@@ -148,7 +161,7 @@ def _valid(part: T | None) -> T:
     return part
 
 
-def _name(file: Path | None, source: Source) -> str:
+def _name(file: Path | None, source: GridSource) -> str:
     named = file or next(iter(source.paths), None)
     return (named.stem if named else source.builtin) or "grid"
 

@@ -5,12 +5,11 @@ import math
 from dataclasses import replace
 
 from eocs_plugin import wording
-from eocs_plugin.faults.method import RenewableModel
+from eocs_plugin.faults import RenewableModel
 from eocs_plugin.grid import Element, Grid, ImportReport, Machine, Renewable
-from eocs_plugin.scenario.doubts import warn_of_rating
-from eocs_plugin.scenario.gaps import changed, positive, rating_mva
-from eocs_plugin.scenario.names import Context, Directory
-from eocs_plugin.scenario.places import Key
+from eocs_plugin.scenario.defaults import changed, positive, rating_mva
+from eocs_plugin.scenario.locations import Key, NameResolver
+from eocs_plugin.scenario.plausibility import warn_of_rating
 from eocs_plugin.scenario.scenario import Scenario
 from eocs_plugin.scenario.sections import AssumedRenewable, Placement
 
@@ -20,38 +19,38 @@ _LIMIT = "i_limit_pu"
 """A model with an option of this name takes the limit that the grid gives for a unit."""
 
 
-def with_renewables(grid: Grid, scenario: Scenario, context: Context) -> Grid:
+def with_renewables(grid: Grid, scenario: Scenario, resolver: NameResolver) -> Grid:
     """The grid with the scenario's renewables in their machines' places, under the same ids."""
-    entry_of = _named(grid, scenario, context)
-    entry_of |= _drawn(grid, scenario, entry_of, context)
+    entry_of = _named(grid, scenario, resolver)
+    entry_of |= _drawn(grid, scenario, entry_of, resolver)
 
     def placed(unit: Element) -> Element:
         if isinstance(unit, Generator) and unit.id in entry_of:
-            return _placed(unit, *scenario.renewables[entry_of[unit.id]], scenario, context.report)
+            return _placed(unit, *scenario.renewables[entry_of[unit.id]], scenario, resolver.report)
         if isinstance(unit, Renewable):
-            return _unnamed(unit, *scenario.assume_renewable, context.report)
+            return _unnamed(unit, *scenario.assume_renewable, resolver.report)
         return unit
 
     return changed(grid, Element, placed)
 
 
-def _named(grid: Grid, scenario: Scenario, context: Context) -> dict[str, int]:
+def _named(grid: Grid, scenario: Scenario, resolver: NameResolver) -> dict[str, int]:
     """For each unit that an entry names by its id or its bus, the number of that entry."""
     units = [element for element in grid.elements if isinstance(element, Generator)]
-    buses = Directory(context, "bus", grid.buses)
-    generators = Directory(context, "generator", units, grid.elements)
+    buses = resolver.index("bus", grid.buses)
+    generators = resolver.index("generator", units, grid.elements)
     entry_of: dict[str, int] = {}
     for entry, (_, placement) in enumerate(scenario.renewables):
         key: Key = ("renewables", entry)
-        chosen = generators.find_all((*key, "generators"), placement.generators)
-        for inner, bus in buses.find_all((*key, "buses"), placement.buses):
+        chosen = resolver.find_all((*key, "generators"), generators.find, placement.generators)
+        for inner, bus in resolver.find_all((*key, "buses"), buses.find, placement.buses):
             on_bus = [(inner, unit) for unit in units if unit.bus == bus.id]
             if not on_bus:
-                context.add(inner, f"bus {bus.id} has no generator; {_buses_with(units)}")
+                resolver.add(inner, f"bus {bus.id} has no generator; {_buses_with(units)}")
             chosen += on_bus
         for inner, unit in chosen:
             if (first := entry_of.setdefault(unit.id, entry)) != entry:
-                context.add(inner, f"{unit.id} has a model already, from renewables[{first}]")
+                resolver.add(inner, f"{unit.id} has a model already, from renewables[{first}]")
     return entry_of
 
 
@@ -61,9 +60,9 @@ def _buses_with(units: list[Generator]) -> str:
 
 
 def _drawn(
-    grid: Grid, scenario: Scenario, named: dict[str, int], context: Context
+    grid: Grid, scenario: Scenario, named: dict[str, int], resolver: NameResolver
 ) -> dict[str, int]:
-    """The same for the entries with a share, which draw from the machines that none names."""
+    """Draw the units of the entries with a share, from the machines that no entry names."""
     machines = [machine.id for machine in grid.working(Machine)]
     entry_of: dict[str, int] = {}
     total = 0.0
@@ -76,9 +75,9 @@ def _drawn(
         free = [id_ for id_ in machines if id_ not in named and id_ not in entry_of]
         if count > len(free):
             cause = f"this is {count} machines, but the other entries leave only {len(free)}"
-            context.add(("renewables", entry, "share"), cause)
+            resolver.add(("renewables", entry, "share"), cause)
         elif placement.share and not count:
-            context.report.warn(f"a share of {placement.share:g} rounds to no machine at all")
+            resolver.report.warn(f"a share of {placement.share:g} rounds to no machine at all")
         lots = {_lot(placement.seed, id_): id_ for id_ in free}
         entry_of |= {lots[lot]: entry for lot in sorted(lots)[:count]}
     return entry_of

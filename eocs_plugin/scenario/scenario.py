@@ -3,18 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from eocs_plugin.executor import Executor
 from eocs_plugin.export.exporter import Exporter
-from eocs_plugin.faults.method import FaultMethod, RenewableModel
-from eocs_plugin.grid import GridFormat, Source
-from eocs_plugin.learning.options import Learning
-from eocs_plugin.scenario import learning, sections
-from eocs_plugin.scenario.places import Places
+from eocs_plugin.faults import FaultMethod, RenewableModel
+from eocs_plugin.grid import GridFormat, GridSource
+from eocs_plugin.scenario import sections
+from eocs_plugin.scenario.locations import Locations
 from eocs_plugin.scenario.sections import dump
-from eocs_plugin.search.problem import Search
-from eocs_plugin.settings.rule import SettingRule
+from eocs_plugin.search import Search
+from eocs_plugin.settings import SettingRule
+
+
+class LearningSection(Protocol):
+    """The package `learning` reads its own section, so that other runs need not import it."""
+
+    def resolved(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +27,7 @@ class Scenario:
     """What a study declares. The ids in it are checked when it is applied to a grid."""
 
     name: str
-    source: Source
+    source: GridSource
     format: GridFormat | None
     """The adapter with its options; `None` where the source is a `Grid` already."""
     grid_options: sections.GridOptions
@@ -34,25 +39,39 @@ class Scenario:
     relays: tuple[str, ...] | None
     solver: FaultMethod
     search: Search
+    default_search: Search
+    """It proves any query. It is `search` itself where the scenario chose that one."""
     limits: sections.Limits
-    learning: Learning
+    learning: LearningSection | None
     rules: tuple[SettingRule, ...]
     """Stage I, then the others in the scenario's order."""
     executor: Executor
     exports: tuple[Exporter, ...]
-    places: Places = field(repr=False, compare=False)
+    locations: Locations = field(repr=False, compare=False)
 
     @property
     def file(self) -> Path | None:
         """The YAML file that it was read from, if any."""
-        return self.places.file
+        return self.locations.file
+
+    @property
+    def first_rule(self) -> SettingRule:
+        """The rule of stage I, which is always on."""
+        return next(rule for rule in self.rules if rule.name == sections.FIRST_RULE)
+
+    @property
+    def rules_search(self) -> Search:
+        """The search for the queries of the setting rules, which must be proved."""
+        able = self.search.abilities >= {"any_query", "proof"}
+        return self.search if able else self.default_search
 
     def resolved(self) -> dict[str, Any]:
         """The scenario as JSON data, with every default filled in and its paths absolute.
 
         `load` takes it again. A live grid has no path, so it must then be given as an override.
         """
-        first, *others = self.rules
+        first = self.first_rule
+        others = [rule for rule in self.rules if rule is not first]
         unnamed = sections.UNNAMED_RENEWABLES.dump(*self.assume_renewable)
         return {
             "version": sections.VERSION,
@@ -64,7 +83,7 @@ class Scenario:
             "relays": None if self.relays is None else list(self.relays),
             "solver": sections.SOLVER.dump(self.solver),
             "search": sections.SEARCH.dump(self.search, self.limits),
-            "learning": learning.resolved(self.learning) if self.learning.declared else None,
+            "learning": self.learning and self.learning.resolved(),
             "settings": dump(first) | {rule.name: dump(rule) for rule in others},
             "executor": sections.EXECUTOR.dump(self.executor),
             "export": [sections.EXPORT.dump(exporter) for exporter in self.exports],

@@ -1,13 +1,13 @@
 """The JSON Schema of a scenario, for editors."""
 
+from collections.abc import Callable
 from typing import Any
 
 from eocs_plugin.component import Options
-from eocs_plugin.learning.options import Training
 from eocs_plugin.plugins import Plugins
-from eocs_plugin.scenario import learning, sections
+from eocs_plugin.scenario import sections
 from eocs_plugin.scenario.sections import C, Choice, S
-from eocs_plugin.settings.rule import SettingRule
+from eocs_plugin.settings import SettingRule
 
 Schema = dict[str, Any]
 
@@ -18,19 +18,19 @@ _PATH: Schema = {
 }
 
 
-def json_schema(plugins: Plugins) -> dict[str, Any]:
-    """The schema of a scenario, with the options of every installed plugin."""
-    parts = _Parts(plugins)
+def json_schema(plugins: Plugins, learning: Callable[["SchemaParts"], Schema]) -> dict[str, Any]:
+    """The schema of a scenario, with the options of every installed plugin and of `learning`."""
+    parts = SchemaParts(plugins)
     assume = parts.keys(sections.Assumptions)
     assume["renewable"] = parts.choice(sections.UNNAMED_RENEWABLES, by_name=True)
     keys = parts.keys(sections.Basics) | {
         "grid": {"anyOf": [_PATH, *parts.grids()]},
-        "assume": _mapping(assume, sections.Assumptions.__doc__),
+        "assume": mapping_schema(assume, sections.Assumptions.__doc__),
         "renewables": _one_or_more(parts.choice(sections.RENEWABLES)),
         "solver": parts.choice(sections.SOLVER, by_name=True),
         "search": parts.choice(sections.SEARCH, by_name=True),
-        "learning": _mapping(parts.learning(), "Labels, trains and tests a network for this grid."),
-        "settings": _mapping(parts.rules(), "The protection rules and their coefficients."),
+        "learning": learning(parts),
+        "settings": mapping_schema(parts.rules(), "The protection rules and their coefficients."),
         "executor": parts.choice(sections.EXECUTOR, by_name=True),
         "export": _one_or_more(parts.choice(sections.EXPORT, by_name=True)),
     }
@@ -39,12 +39,14 @@ def json_schema(plugins: Plugins) -> dict[str, Any]:
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "eocs scenario",
-        **_mapping(keys, "A study: the grid, what is assumed, and what is searched.", ["grid"]),
+        **mapping_schema(
+            keys, "A study: the grid, what is assumed, and what is searched.", ["grid"]
+        ),
         "$defs": parts.definitions,
     }
 
 
-class _Parts:
+class SchemaParts:
     def __init__(self, plugins: Plugins) -> None:
         self.definitions: Schema = {}
         self._plugins = plugins
@@ -64,7 +66,7 @@ class _Parts:
             keys = {choice.selector: {"const": name}}
             keys |= self.keys(choice.common) | self.keys(component)
             required = [] if name == choice.default else [choice.selector]
-            forms.append(_mapping(keys, component.__doc__, required + _required(component)))
+            forms.append(mapping_schema(keys, component.__doc__, required + _required(component)))
         return {"anyOf": forms or [False]}
 
     def grids(self) -> list[Schema]:
@@ -75,20 +77,13 @@ class _Parts:
             form["required"] = ["path", *form["required"][1:]]
         return forms
 
-    def learning(self) -> Schema:
-        return self.keys(learning.Compared) | {
-            "training": _mapping(self.keys(Training), Training.__doc__),
-            "labels": self.choice(learning.LABELS, by_name=True),
-            "network": self.choice(learning.NETWORK, by_name=True),
-        }
-
     def rules(self) -> Schema:
         keys: Schema = {}
         for name, rule in self._plugins.named(SettingRule).items():
             if name == sections.FIRST_RULE:
                 keys |= self.keys(rule)
             else:
-                options = _mapping(self.keys(rule), rule.__doc__, _required(rule))
+                options = mapping_schema(self.keys(rule), rule.__doc__, _required(rule))
                 keys[name] = {"anyOf": [{"type": ["boolean", "null"]}, options]}
         return keys
 
@@ -98,7 +93,7 @@ def _required(model: type[Options]) -> list[str]:
     return [field.alias or name for name, field in fields if field.is_required()]
 
 
-def _mapping(keys: Schema, about: str | None, required: list[str] | None = None) -> Schema:
+def mapping_schema(keys: Schema, about: str | None, required: list[str] | None = None) -> Schema:
     return {
         "description": (about or "").partition("\n")[0],
         "type": "object",

@@ -11,9 +11,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 from eocs_plugin.component import Component, Options
 from eocs_plugin.executor import Executor
 from eocs_plugin.export.exporter import Exporter
-from eocs_plugin.faults.method import FaultMethod, RenewableModel
+from eocs_plugin.faults import FaultMethod, RenewableModel
 from eocs_plugin.grid import GridFormat
-from eocs_plugin.search.problem import Search
+from eocs_plugin.search import Search
 
 VERSION = 1
 FIRST_RULE = "stage1"
@@ -119,11 +119,11 @@ class ZeroTransformer(Options):
     """For a transformer without a vector group or a zero-sequence impedance."""
 
     vector_group: Annotated[str, _vector_group("YNyn", 2)] | None = None
-    """Of two windings, the higher voltage first."""
+    """The vector group of two windings, the higher voltage first."""
     step_up_group: Annotated[str, _vector_group("YNd", 2)] | None = None
     """In place of `vector_group`, for the only branch at a machine's or a converter's bus."""
     three_winding_group: Annotated[str, _vector_group("YNynd", 3)] | None = None
-    """Of three windings, from the highest voltage down."""
+    """The vector group of three windings, from the highest voltage down."""
     z0_to_z: float | None = Field(default=None, gt=0, le=100)
     """Z0 over Z, for each pair of windings."""
 

@@ -6,11 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from eocs_plugin.errors import InputError, did_you_mean
-from eocs_plugin.grid import Grid, GridFormat, Source
+from eocs_plugin.grid import Grid, GridFormat, GridSource
 from eocs_plugin.plugins import Plugins
-from eocs_plugin.scenario.checking import Checker
-from eocs_plugin.scenario.places import Key
+from eocs_plugin.scenario.locations import Key
 from eocs_plugin.scenario.sections import GRID, GridOptions
+from eocs_plugin.scenario.validation import Checker
 
 _PATH = ("grid", "path")
 _FORMAT = ("grid", "format")
@@ -20,10 +20,12 @@ def is_section(value: object, key: str, plugins: Plugins) -> bool:
     """Whether this is part of a scenario, rather than a live grid that happens to be a dict."""
     if not isinstance(value, Mapping):
         return False
-    return key in value or (type(value) is dict and not recognising(Source(live=value), plugins))
+    return key in value or (
+        type(value) is dict and not recognising(GridSource(live=value), plugins)
+    )
 
 
-def recognising(source: Source, plugins: Plugins) -> list[type[GridFormat]]:
+def recognising(source: GridSource, plugins: Plugins) -> list[type[GridFormat]]:
     """The formats that take a source for their own."""
     formats = plugins.named(GridFormat).values()
     if source.builtin:
@@ -36,17 +38,17 @@ def builtins(plugins: Plugins) -> list[str]:
     return [name for form in plugins.named(GridFormat).values() for name in form.builtins]
 
 
-def find(written: str, folder: Path, plugins: Plugins, others: Iterable[str] = ()) -> Source:
+def find(written: str, folder: Path, plugins: Plugins, others: Iterable[str] = ()) -> GridSource:
     """A file, else a built-in grid, else a folder. `others` are further names to suggest."""
     path = locate(written, folder)
     try:
         if not path.is_file():
             for name in builtins(plugins):
                 if name.casefold() == written.casefold():
-                    return Source(builtin=name)
+                    return GridSource(builtin=name)
         if not path.exists():
             raise InputError(_missing(written, path, [*builtins(plugins), *others]))
-        source = Source((path,))
+        source = GridSource((path,))
         if not (path.is_dir() or path.is_file()):
             raise InputError(f"{path} is neither a regular file nor a folder")
         if path.is_file() and not source.head.strip():
@@ -80,17 +82,17 @@ def _missing(written: str, path: Path, names: list[str]) -> str:
 
 def grid_section(
     checker: Checker, value: object
-) -> tuple[Source, GridFormat | None, GridOptions] | None:
+) -> tuple[GridSource, GridFormat | None, GridOptions] | None:
     """The source, its adapter and the options that the ``grid`` mapping gives."""
     values = checker.mapping(("grid",), value)
     source = _source(checker, values.pop("path", None))
     name = values.pop("format", None)
-    replaced = checker.places.is_overridden(_PATH)
-    if replaced and not checker.places.is_overridden(_FORMAT):
+    replaced = checker.locations.is_overridden(_PATH)
+    if replaced and not checker.locations.is_overridden(_FORMAT):
         name = None
     chosen = _format(checker, source, name)
     ready = source is not None and isinstance(source.live, Grid)
-    if replaced or checker.places.is_overridden(_FORMAT):
+    if replaced or checker.locations.is_overridden(_FORMAT):
         values = checker.without_foreign(("grid",), GRID, chosen or GridFormat, values)
     if ready:
         form, options = None, checker.options(("grid",), GridOptions, values)
@@ -99,12 +101,14 @@ def grid_section(
     return (source, form, options) if source and options and (form or ready) else None
 
 
-def _source(checker: Checker, value: object) -> Source | None:
+def _source(checker: Checker, value: object) -> GridSource | None:
     # A scenario that says `grid: case39.m` has no key `path` to point at.
     key: Key = (
-        _PATH if _PATH in checker.places.lines or checker.places.is_overridden(_PATH) else ("grid",)
+        _PATH
+        if _PATH in checker.locations.lines or checker.locations.is_overridden(_PATH)
+        else ("grid",)
     )
-    if isinstance(value, Source):
+    if isinstance(value, GridSource):
         return value
     if value is None or (isinstance(value, list | tuple) and not value):
         checker.add(key, "a grid is required: a file, a folder or a built-in name")
@@ -112,19 +116,21 @@ def _source(checker: Checker, value: object) -> Source | None:
     if isinstance(value, str | os.PathLike | int | float):
         return _found(checker, key, value)
     if not isinstance(value, list | tuple):
-        return Source(live=value)
+        return GridSource(live=value)
     found = [_found(checker, (*key, index), entry) for index, entry in enumerate(value)]
     if len(found) == 1 or None in found:
         return None if None in found else found[0]
     if any(source and source.builtin for source in found):
         checker.add(key, "a built-in grid stands alone; it cannot be part of a list")
         return None
-    return Source(tuple(dict.fromkeys(source.paths[0] for source in found if source)))
+    return GridSource(tuple(dict.fromkeys(source.paths[0] for source in found if source)))
 
 
-def _found(checker: Checker, key: Key, value: object) -> Source | None:
-    places = checker.places
-    beside = places.file.parent if places.file and not places.is_overridden(_PATH) else Path()
+def _found(checker: Checker, key: Key, value: object) -> GridSource | None:
+    locations = checker.locations
+    beside = (
+        locations.file.parent if locations.file and not locations.is_overridden(_PATH) else Path()
+    )
     if not isinstance(value, str | os.PathLike | int | float):
         checker.add(key, "should be the path of a file or folder")
         return None
@@ -135,7 +141,7 @@ def _found(checker: Checker, key: Key, value: object) -> Source | None:
         return None
 
 
-def _format(checker: Checker, source: Source | None, name: object) -> type[GridFormat] | None:
+def _format(checker: Checker, source: GridSource | None, name: object) -> type[GridFormat] | None:
     named = None if name is None else checker.component(_FORMAT, GridFormat, GRID.noun, name)
     if source is None or (name is not None and named is None):
         return named
@@ -150,7 +156,7 @@ def _format(checker: Checker, source: Source | None, name: object) -> type[GridF
 
 
 def _detected(
-    checker: Checker, source: Source, takers: list[type[GridFormat]]
+    checker: Checker, source: GridSource, takers: list[type[GridFormat]]
 ) -> type[GridFormat] | None:
     formats = list(checker.plugins.named(GridFormat).values())
     suffixes = {path.suffix.lower() for path in source.paths}

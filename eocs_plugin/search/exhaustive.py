@@ -1,36 +1,176 @@
 """The search to check the others by: every outage set in turn, each solved from scratch."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import chain, combinations
+
+import numpy as np
 
 from eocs_plugin.component import Progress, no_progress
-from eocs_plugin.search.problem import Answerer, GeneralSearch, OutageBounds, Relay
-
-if TYPE_CHECKING:
-    from eocs_plugin.faults.network import Network
+from eocs_plugin.faults import Network, ShortCircuit
+from eocs_plugin.faults.kinds import Weights, branch_weights, sequence_connections
+from eocs_plugin.faults.network import BASE_MVA, LEAST_PU
+from eocs_plugin.faults.solver import Fault, FaultLocation, FaultSolver
+from eocs_plugin.grid import Relay, Terminal
+from eocs_plugin.kernels.constants import NO_CURRENT_KA, NO_VALUE
+from eocs_plugin.search.interface import QuerySearch, QuerySolver
+from eocs_plugin.search.queries import (
+    BestSet,
+    ContingencySet,
+    CurrentQuery,
+    Infeed,
+    QueryResult,
+    measured_phases,
+)
 
 _BATCH = 32
-"""So many questions share each factorisation."""
+"""So many queries share each factorisation."""
 
 
-class Exhaustive(GeneralSearch):
+class Exhaustive(QuerySearch):
     """Solves every outage set from scratch. Slow, and plainly right."""
 
     name = "exhaustive"
+    abilities = frozenset({"any_query", "proof"})
 
-    def answerer(
-        self, network: Network, bounds: OutageBounds, progress: Progress = no_progress
-    ) -> Answerer:
-        from eocs_plugin.search.enumeration import Enumeration
+    def query_solver(
+        self, network: Network, contingencies: ContingencySet, progress: Progress = no_progress
+    ) -> QuerySolver:
+        return _Enumeration(network, contingencies)
 
-        return Enumeration(network, bounds)
-
-    def batch_size(self, questions: int, workers: int) -> int:
+    def batch_size(self, queries: int, workers: int) -> int:
         return _BATCH
 
-    def seconds(self, network: Network, relays: Sequence[Relay], bounds: OutageBounds) -> float:
+    def seconds(self, network: Network, relays: Sequence[Relay], bounds: ContingencySet) -> float:
         ports = network.earth + len(network.z_pu)
         factorising_s = (1 + len(relays) // _BATCH) * (1e-3 + 2e-6 * ports)
         return min(bounds.size, 10**100) * (factorising_s + len(relays) * (2.5e-4 + 1e-8 * ports))
+
+
+@dataclass
+class _Enumeration:
+    network: Network
+    contingencies: ContingencySet
+    cancelled: bool = False
+
+    def __call__(self, queries: Sequence[CurrentQuery]) -> list[QueryResult]:
+        initial, candidates = FaultSolver(self.network), self.contingencies.candidates
+        evaluators = [ReferenceEvaluator(initial, query) for query in queries]
+        searches = [(e, BestSet(e.query, *e.objective(FaultSolver(e.network)))) for e in evaluators]
+        sizes = range(1, min(self.contingencies.k, len(candidates)) + 1)
+        for chosen in chain.from_iterable(combinations(candidates, size) for size in sizes):
+            if self.cancelled:
+                break
+            solver = cache(self._solver)
+            for evaluator, best in searches:
+                protected = best.query.protected
+                if best.initial == NO_VALUE or any(protected.issuperset(ids) for ids in chosen):
+                    continue
+                outages = tuple(id_ for ids in chosen for id_ in ids if id_ not in protected)
+                if after := solver(evaluator.network, outages):
+                    best.offer(outages, *evaluator.objective(after))
+        return [best.result("proved", evaluator.infeed) for evaluator, best in searches]
+
+    def cancel(self) -> None:
+        self.cancelled = True
+
+    def _solver(self, network: Network, outages: tuple[str, ...]) -> FaultSolver | None:
+        allowed = self.contingencies.allow_split or not self.network.is_split_by(outages)
+        return FaultSolver(network.without(outages)) if allowed else None
+
+
+class ReferenceEvaluator:
+    """A query, with what the initial condition decides about it."""
+
+    def __init__(self, initial: FaultSolver, query: CurrentQuery) -> None:
+        whole, fault = initial.network, query.fault
+        self.query = query
+        self.network = _cut_at(whole, fault) if fault.line else whole
+        """On which the fault has nodes of its own."""
+        near = whole.node[whole.bus_nearest(fault)]
+        nodes = range(whole.earth, self.network.earth) if fault.line else whole.nodes(fault.bus)
+        resistance_pu = fault.resistance_ohm * BASE_MVA / self.network.base_kv[nodes[0]] ** 2
+        fault_voltage_pu = (
+            whole.fault_voltage_pu[near] * whole.base_kv[near] / self.network.base_kv[nodes[0]]
+        )
+        self._location = FaultLocation(nodes, fault_voltage_pu, fault.type, resistance_pu)
+        self._converters = initial.converters_feeding(near)
+        self.infeed: Infeed = self._look_behind() if query.is_shielded else "ok"
+        self._draws = bool(sequence_connections(fault.type, whole.is_earthed(fault.bus)))
+        closed = replace(fault, far_end_open=False, position=0) if fault.far_end_open else fault
+        turned = (
+            FaultSolver(_cut_at(whole, closed))
+            if fault.line and whole.fixed_converters
+            else initial
+        )
+        self._rotation = turned.rotation(nodes[0], self._converters)
+        self._terminals = [relay and self._terminal(whole, relay) for relay in query.fraction]
+
+    def objective(self, solver: FaultSolver) -> tuple[float, bool]:
+        """The query's fraction with further outages, and whether the converters converged."""
+        numerator, denominator = self._terminals
+        draws = self._draws and solver.network.alive[self._location.nodes[0]]
+        if self.infeed == "no_infeed" or not draws:
+            return NO_VALUE if denominator else 0.0, True
+        fault = Fault(solver, self._location, self._converters, self._rotation)
+        most_ka = self._read(fault, numerator)[1] if numerator else 1.0
+        least_ka, seen_ka = self._read(fault, denominator) if denominator else (1.0, 1.0)
+        if seen_ka < NO_CURRENT_KA:
+            return NO_VALUE, True
+        most_ka = most_ka if most_ka >= NO_CURRENT_KA else 0.0
+        return most_ka / max(least_ka, NO_CURRENT_KA), fault.converged
+
+    def _read(self, fault: Fault, terminal: tuple[Weights, list[int]]) -> tuple[float, float]:
+        least, most = fault.magnitudes(np.array(terminal[0]) @ fault.through(terminal[1]))
+        return float(least.max()), float(most.max())
+
+    def _terminal(self, whole: Network, place: Relay | Terminal) -> tuple[Weights, list[int]]:
+        """The branches whose currents make up a terminal's, after their weights in each phase."""
+        terminal = whole.terminal(place.element, place.bus)
+        branches = [branch for _, branch, _ in terminal]
+        if place.element == self.query.fault.line and whole.line_end(place.element, place.bus):
+            branches[: whole.sequences] = range(len(whole.z_pu), len(self.network.z_pu))
+        return branch_weights(measured_phases(whole, self.query, place.bus), terminal), branches
+
+    def _look_behind(self) -> Infeed:
+        """Keep only the converters on the relay's side of the fault, and tell what feeds it."""
+        network = self.network
+        behind = network.behind(self.query.relay.bus, self._location.nodes[0])
+        self._converters = self._converters[behind[network.converters.node[self._converters]]]
+        return (
+            "ok"
+            if behind[network.earth]
+            else "weak_infeed"
+            if len(self._converters)
+            else "no_infeed"
+        )
+
+
+def _cut_at(network: Network, fault: ShortCircuit) -> Network:
+    """The network with a line cut at the fault. The new nodes and half-lines come last."""
+    assert fault.line is not None
+    count, branches = network.sequences, list(network.branches[fault.line])
+    series, end = branches[:count], network.line_end(fault.line, fault.bus)
+    share = 1 - fault.position if end else fault.position
+    nodes, halves = network.earth + np.arange(count), len(network.z_pu) + np.arange(count)
+    order = [*range(len(network.z_pu)), *series]
+    ends, taps, z_pu = network.ends[order], network.taps[order], network.z_pu[order]
+    ends[ends == network.earth] += count
+    ends[series, 1], taps[series, 1], ends[halves, 0] = nodes, -1, nodes
+    z_pu[series] *= share
+    z_pu[halves] *= 1 - share
+    closed = network.closed[order]
+    if fault.far_end_open:
+        closed[[*(series if end else halves), *branches[count:]]] = False
+    return replace(
+        network,
+        base_kv=np.append(network.base_kv, network.base_kv[network.ends[series, 0]]),
+        ends=ends,
+        taps=taps,
+        z_pu=np.where(z_pu == 0, LEAST_PU**2 / 1j, z_pu),
+        emf_pu=network.emf_pu[order],
+        sequence=network.sequence[order],
+        closed=closed,
+        is_voltage_source=network.is_voltage_source[order],
+    )

@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from eocs_plugin.faults.graph import flood
-from eocs_plugin.faults.network import Network
+from eocs_plugin.faults import Network
 from eocs_plugin.grid import Renewable
-from eocs_plugin.search.problem import Extreme
+from eocs_plugin.search.queries import WorstCase
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,20 +21,13 @@ class Feeding(Mapping[str, tuple[str, ...]]):
     """
 
     _network: Network
-    _extremes: Sequence[Extreme]
+    _extremes: Sequence[WorstCase]
 
     def __getitem__(self, relay: str) -> tuple[str, ...]:
         extreme, network = self._by_id[relay], self._network
         fault = network.node[extreme.relay.remote_bus]
-        nodes = network.sites.node[network.feeding(np.array([fault]))[1]]
-        if not len(nodes) or not network.alive[fault]:
-            return ()
-        graph, out = network.graph, np.zeros(len(network.closed), bool)
-        out[[branch for id_ in extreme.outages for branch in network.branches.get(id_, ())]] = True
-        # Leading the outages into the wall is far cheaper than a new graph for every relay.
-        graph = graph._replace(neighbour=np.where(out[graph.branch], fault, graph.neighbour))
-        behind, queue = np.empty(network.earth + 1, bool), np.empty(network.earth + 1, np.int64)
-        flood(graph, network.node[extreme.relay.bus], fault, network.earth, behind, queue)
+        nodes = network.converters.node[network.feeding(np.array([fault]))[1]]
+        behind = network.behind(extreme.relay.bus, fault, extreme.outages)
         return tuple(unit for node in nodes[behind[nodes]].tolist() for unit in self._units[node])
 
     def __iter__(self) -> Iterator[str]:
@@ -45,7 +37,7 @@ class Feeding(Mapping[str, tuple[str, ...]]):
         return len(self._by_id)
 
     @cached_property
-    def _by_id(self) -> dict[str, Extreme]:
+    def _by_id(self) -> dict[str, WorstCase]:
         return {extreme.relay.id: extreme for extreme in self._extremes}
 
     @cached_property

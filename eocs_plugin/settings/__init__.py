@@ -1,1 +1,17 @@
-"""Protection rules: from extreme currents to relay settings."""
+"""From extreme currents to relay settings: typed stages, their calculation, and the rules."""
+
+from eocs_plugin.settings.rule import RuleContext, SettingRule
+from eocs_plugin.settings.stages import DistanceZone, OvercurrentStage, Stage, StageType
+from eocs_plugin.settings.steps import Quantity, Step, formula_step
+
+__all__ = [
+    "DistanceZone",
+    "OvercurrentStage",
+    "Quantity",
+    "RuleContext",
+    "SettingRule",
+    "Stage",
+    "StageType",
+    "Step",
+    "formula_step",
+]

@@ -6,47 +6,61 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from eocs_plugin.component import Component
-from eocs_plugin.grid import Grid
-from eocs_plugin.search.problem import Extreme, Relay
-from eocs_plugin.settings.book import Book
-from eocs_plugin.settings.sheet import Step
-
-if TYPE_CHECKING:
-    from eocs_plugin.search.inquiry import Inquiry
+from eocs_plugin.errors import InputError
+from eocs_plugin.grid import Grid, Relay
+from eocs_plugin.search import FaultStudy, WorstCase
+from eocs_plugin.settings.steps import Step
+from eocs_plugin.settings.worksheet import Worksheets
 
 Columns = Mapping[str, Sequence[float | str | None]]
 """Columns of the settings table by name, with one value for each relay."""
 
 
 @dataclass(frozen=True)
-class Basis:
+class RuleContext:
     """What a rule can draw on."""
 
     grid: Grid
-    extremes: Sequence[Extreme]
+    extremes: Sequence[WorstCase]
     """The largest current of each relay for a three-phase fault on its remote bus."""
     columns: Columns
-    """What the rules before this one have set."""
-    inquiry: Inquiry
-    """Finds any other extreme, within the scenario's outage bounds."""
-    book: Book
-    """Takes the steps and findings for the calculation sheets."""
+    """The columns that the rules before this one have added."""
+    inquiry: FaultStudy
+    book: Worksheets
+    """This field and the last keep the names of release 0.1. Use `faults` and `worksheets`."""
     rules: Mapping[str, SettingRule]
-    """All that are switched on, by name."""
+    """All rules that are switched on, by name."""
+
+    @property
+    def faults(self) -> FaultStudy:
+        """Finds any extreme within the scenario's contingencies, and any current."""
+        return self.inquiry
+
+    @property
+    def worksheets(self) -> Worksheets:
+        """Takes the rule's stages, steps and findings."""
+        return self.book
 
     @property
     def relays(self) -> list[Relay]:
-        """Those of the table's rows."""
-        return [extreme.relay for extreme in self.extremes]
+        """The relays of the table's rows."""
+        return [worst.relay for worst in self.extremes]
 
     def written(self, columns: Iterable[str]) -> dict[str, Sequence[float | str | None]]:
-        """These columns, from the steps in the book that name them."""
-        relays = self.relays
-        steps = {name: [self.book.value(relay, name) for relay in relays] for name in columns}
-        return {name: [s.value if s else None for s in each] for name, each in steps.items()}
+        """These columns, for `SettingRule.apply`: from the stages, or else from the steps."""
+        table: dict[str, list[float | str | None]] = {name: [] for name in columns}
+        for relay in self.relays:
+            cells = {k: v for each in self.book.stages(relay) for k, v in each.cells().items()}
+            for name, column in table.items():
+                step = None if name in cells else self.book.value(relay, name)
+                column.append(step.value if step else cells.get(name))
+        return dict(table)
+
+
+Basis = RuleContext  # The name of release 0.1.
 
 
 class SettingRule(Component):
@@ -60,8 +74,13 @@ class SettingRule(Component):
     """The rules that run before it if they are on."""
 
     @abstractmethod
-    def apply(self, basis: Basis) -> Columns:
-        """The columns that it adds to the settings table."""
+    def apply(self, context: RuleContext, /) -> Columns:
+        """Set the relays, and record the work in the context's `worksheets`.
+
+        Returns:
+            The columns that the rule adds to the settings table, each with a value for each of the
+            context's `relays`. `RuleContext.written` gives them.
+        """
 
     def check(self, grid: Grid) -> None:
         """Raise an `InputError` if its options do not fit the grid. Called before any search."""
@@ -70,6 +89,28 @@ class SettingRule(Component):
         """The files that it reads, for the run's record."""
         return ()
 
-    def steps(self, extreme: Extreme) -> Sequence[Step]:
-        """Steps that are worked out only when a relay's sheet is asked for."""
+    def steps(self, extreme: WorstCase) -> Sequence[Step]:
+        """Further steps that are worked out only when a relay's sheet is asked for."""
         return ()
+
+
+def with_needed(
+    wanted: Sequence[str], off: Sequence[str], known: Mapping[str, type[SettingRule]]
+) -> list[str]:
+    """The names of these rules and of those that they need, each after all that it draws on."""
+    chosen = list(wanted)
+    for name in chosen:
+        for needed in known[name].needs:
+            if needed in off or needed not in known:
+                state = "switched off" if needed in off else "not installed"
+                raise InputError(f"the rule '{name}' needs the rule '{needed}', which is {state}")
+            if needed not in chosen:
+                chosen.append(needed)
+    ordered: list[str] = []
+    while chosen:
+        ready = (n for n in chosen if {*known[n].needs, *known[n].follows}.isdisjoint(chosen))
+        if (first := next(ready, None)) is None:
+            raise InputError(f"the rules {', '.join(chosen)} wait for each other")
+        ordered.append(first)
+        chosen.remove(first)
+    return ordered

@@ -1,30 +1,29 @@
-"""The settings table: what the search found, and what the rules make of it."""
+"""Runs the rules, and makes the settings table and the calculation sheets of their work."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
 from eocs_plugin.errors import InputError, Problem
-from eocs_plugin.grid import Grid
-from eocs_plugin.search.inquiry import Inquiry
-from eocs_plugin.search.problem import Extreme
-from eocs_plugin.settings.book import Book
-from eocs_plugin.settings.bounded import is_unbounded, late_note
-from eocs_plugin.settings.rule import Basis, Columns, SettingRule
-from eocs_plugin.settings.sheet import verdict
-from eocs_plugin.settings.sheets import Sheets
-from eocs_plugin.settings.stage1 import INFEED_NOTES, UNSETTLED_NOTE
+from eocs_plugin.grid import Element, Grid
+from eocs_plugin.search import FaultStudy, WorstCase
+from eocs_plugin.settings.notes import is_unbounded, note
+from eocs_plugin.settings.rule import Columns, RuleContext, SettingRule
+from eocs_plugin.settings.sheet import Section, Sheet, verdict
+from eocs_plugin.settings.steps import Step
+from eocs_plugin.settings.worksheet import Worksheets
+
+_STEP_COLUMNS = "column", "step", "value", "unit", "formula", "numbers"
+_CONDITION_COLUMNS = "fault", "case", "outages", "sourceless", "proof"
 
 
 def check_rules(
     rules: Sequence[SettingRule], grid: Grid, placed: Callable[[tuple[str, ...], str], Problem]
-) -> list[Path]:
-    """The files that the rules read, once all of them fit the grid.
-
-    `placed` puts a problem at a key of the scenario.
-    """
+) -> None:
+    """Refuse rules whose options do not fit the grid. `placed` puts a problem at a scenario key."""
     problems = []
     for rule in rules:
         try:
@@ -35,41 +34,48 @@ def check_rules(
                 problems.append(each if each.file else placed(key, each.cause))
     if problems:
         raise InputError(*problems)
-    return [path for rule in rules for path in rule.inputs()]
 
 
-def set_relays(
-    inquiry: Inquiry, extremes: Sequence[Extreme], rules: Sequence[SettingRule]
-) -> tuple[pd.DataFrame, Sheets]:
-    """One row for each relay, indexed by its id, and the sheets behind the rows."""
-    grid, book, by_name = inquiry.grid, Book(), {rule.name: rule for rule in rules}
-    found, remarks = _found(grid, extremes), _remarks(grid, extremes)
-    ruled: Columns = {}
+def apply_rules(
+    faults: FaultStudy, extremes: Sequence[WorstCase], rules: Sequence[SettingRule]
+) -> tuple[Worksheets, Columns]:
+    """The work of the rules, and the columns that they add to the table."""
+    grid, worksheets, by_name = faults.grid, Worksheets(), {rule.name: rule for rule in rules}
+    own = {"relay", "severity", "verdict", "i_found_ka", *_found(grid, ()), *_remarks(grid, ())}
+    added: Columns = {}
     for rule in rules:
-        columns = rule.apply(Basis(grid, extremes, ruled, inquiry, book, by_name))
-        reserved = {"relay", "severity", "verdict", *found, *ruled, *remarks}
-        if taken := sorted(columns.keys() & reserved):
+        columns = rule.apply(RuleContext(grid, extremes, added, faults, worksheets, by_name))
+        if taken := sorted(columns.keys() & {*own, *added}):
             raise InputError(
                 f"the setting rule '{rule.name}' would overwrite the columns {', '.join(taken)}"
             )
-        ruled = {**ruled, **columns}
-    index = pd.Index([extreme.relay.id for extreme in extremes], name="relay")
-    table = pd.DataFrame({**found, **ruled, **remarks, **_verdicts(book, extremes)}, index=index)
+        added = {**added, **columns}
+    return worksheets, added
+
+
+def set_relays(
+    faults: FaultStudy, extremes: Sequence[WorstCase], rules: Sequence[SettingRule]
+) -> tuple[pd.DataFrame, "Sheets"]:
+    """One row for each relay, indexed by its id, and the sheets behind the rows."""
+    grid, (worksheets, added) = faults.grid, apply_rules(faults, extremes, rules)
+    remarks = {**_remarks(grid, extremes), **_verdicts(worksheets, extremes)}
+    index = pd.Index([worst.relay.id for worst in extremes], name="relay")
+    table = pd.DataFrame({**_found(grid, extremes), **added, **remarks}, index=index)
     # A column with no value at all is still one of numbers.
-    for name in (name for name in ruled if table[name].isna().all()):
+    for name in (name for name in added if table[name].isna().all()):
         table[name] = table[name].astype(float)
-    return table, Sheets(grid, extremes, rules, book)
+    return table, Sheets(grid, extremes, rules, worksheets)
 
 
-def _verdicts(book: Book, extremes: Sequence[Extreme]) -> Columns:
-    findings = [book.findings(extreme.relay) for extreme in extremes]
+def _verdicts(worksheets: Worksheets, extremes: Sequence[WorstCase]) -> Columns:
+    findings = [worksheets.findings(worst.relay) for worst in extremes]
     return {
         "severity": [max((int(f.severity) for f in each), default=0) for each in findings],
         "verdict": [verdict(each) for each in findings],
     }
 
 
-def _found(grid: Grid, extremes: Sequence[Extreme]) -> Columns:
+def _found(grid: Grid, extremes: Sequence[WorstCase]) -> Columns:
     late = any(e.i_found_ka is not None for e in extremes)
     found_ka = [e.i_max_ka if e.i_found_ka is None else e.i_found_ka for e in extremes]
     return {
@@ -85,20 +91,87 @@ def _found(grid: Grid, extremes: Sequence[Extreme]) -> Columns:
     }
 
 
-def _remarks(grid: Grid, extremes: Sequence[Extreme]) -> Columns:
+def _remarks(grid: Grid, extremes: Sequence[WorstCase]) -> Columns:
     return {
         "proof": [e.proof for e in extremes],
-        "note": [_note(e) for e in extremes],
+        "note": [note(e) for e in extremes],
         "bus_name": [grid.bus[e.relay.bus].name for e in extremes],
         "remote_bus_name": [grid.bus[e.relay.remote_bus].name for e in extremes],
         "outage_names": [_names(grid, e.outages) for e in extremes],
     }
 
 
-def _note(extreme: Extreme) -> str:
-    notes = [INFEED_NOTES.get(extreme.infeed), None if extreme.settled else UNSETTLED_NOTE]
-    return "; ".join(filter(None, [*notes, late_note(extreme)]))
-
-
 def _names(grid: Grid, ids: Iterable[str]) -> str:
     return "|".join(grid.element[id_].name or id_ for id_ in ids)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sheets(Mapping[str, Sheet]):
+    """Each relay's sheet by its id, put together when it is asked for."""
+
+    _grid: Grid
+    _extremes: Sequence[WorstCase]
+    _rules: Sequence[SettingRule]
+    _worksheets: Worksheets
+
+    def __getitem__(self, relay: str) -> Sheet:
+        worst, sections = self._by_id[relay], []
+        for rule in self._rules:
+            worksheet = self._worksheets.of(rule.name, worst.relay)
+            steps, findings = (*rule.steps(worst), *worksheet.steps), tuple(worksheet.findings)
+            if steps or findings:
+                sections.append(Section(rule.name, rule.title or rule.name, steps, findings))
+        stages = tuple(self._worksheets.stages(worst.relay))
+        return Sheet(relay, self._title(worst), tuple(sections), stages)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._by_id)
+
+    def __len__(self) -> int:
+        return len(self._extremes)
+
+    def __repr__(self) -> str:
+        return f"<Sheets of {len(self)} relays>"
+
+    @cached_property
+    def _by_id(self) -> dict[str, WorstCase]:
+        return {worst.relay.id: worst for worst in self._extremes}
+
+    def _title(self, worst: WorstCase) -> str:
+        relay, grid = worst.relay, self._grid
+        return (
+            f"Relay {relay.id}: on line {_named(grid.element[relay.line])} at bus "
+            f"{_named(grid.bus[relay.bus])}, towards bus {_named(grid.bus[relay.remote_bus])}"
+        )
+
+
+def calculation_table(sheets: Iterable[Sheet]) -> pd.DataFrame:
+    """One row for each step, indexed by relay."""
+    rows = [
+        (sheet.relay, section.rule, *_cells(step))
+        for sheet in sheets
+        for section in sheet.sections
+        for step in section.steps
+    ]
+    columns = ["relay", "rule", *_STEP_COLUMNS, *_CONDITION_COLUMNS]
+    return pd.DataFrame(rows, columns=columns).set_index("relay")
+
+
+def _cells(step: Step) -> tuple[str | float, ...]:
+    sums = (
+        step.column or "",
+        step.title,
+        step.value,
+        step.unit,
+        step.formula,
+        step.numbers,
+    )
+    deciding = "", "", "", ""
+    if found := step.condition:
+        sourceless = "|".join(found.sourceless or ())
+        deciding = found.fault_text, found.case, "|".join(found.outages), sourceless
+    return *sums, *deciding, step.proof or ""
+
+
+def _named(element: Element) -> str:
+    return element.id if element.name in ("", element.id) else f"{element.id} ({element.name})"

@@ -4,34 +4,34 @@ import math
 
 import pandas as pd
 
-from eocs_plugin import wording
-from eocs_plugin.component import Progress
-from eocs_plugin.errors import InputError, Problem, did_you_mean
+from eocs_plugin.errors import InputError, in_file
 from eocs_plugin.faults import currents
 from eocs_plugin.faults.kinds import SEQUENCES, FaultType
 from eocs_plugin.faults.method import Case
-from eocs_plugin.grid import Grid, ImportReport
-from eocs_plugin.scenario.names import Context, Directory
-from eocs_plugin.study.calculation import Calculation
+from eocs_plugin.grid import Grid
+from eocs_plugin.grid.names import NameIndex
+from eocs_plugin.search import FaultStudy
 
 
 def fault_table(
-    calculation: Calculation,
+    faults: FaultStudy,
+    source: str,
     bus: str | int | None,
     fault_type: FaultType,
     case: Case,
     resistance_ohm: float,
-    progress: Progress,
 ) -> pd.DataFrame:
-    grid = calculation.setup.grid
+    """The table of `Study.faults`. `source` names the grid in messages."""
+    grid, progress = faults.grid, faults.progress
     if fault_type not in SEQUENCES:
         raise InputError(f"the fault type must be one of {', '.join(SEQUENCES)}")
     if not 0 <= resistance_ohm < math.inf:
         raise InputError(f"the fault resistance must be 0 or more, not {resistance_ohm}")
     if case not in ("max", "min"):
         raise InputError(f"the case must be max or min, not '{case}'")
-    bus_id = None if bus is None else _bus_id(calculation, str(bus))
-    network, report = calculation.network(case, SEQUENCES[fault_type])
+    with in_file(source):
+        bus_id = None if bus is None else NameIndex("bus", grid.buses).find(str(bus)).id
+        network = faults.network(case, SEQUENCES[fault_type])
     if bus_id is None:
         table = _bus_table(
             grid, currents.bus_currents(network, progress, fault_type, resistance_ohm)
@@ -40,23 +40,11 @@ def fault_table(
         table = _branch_table(
             grid, currents.branch_currents(network, bus_id, fault_type, resistance_ohm)
         )
-    if unsettled := list(table.index[~table.pop("settled").astype(bool)]):
-        report.warn("the renewables did not settle, so these are safe upper bounds", *unsettled)
-        calculation.warn(report)
+    if bounded := list(table.index[~table.pop("converged").astype(bool)]):
+        text = "the converters' currents did not converge, so these are safe upper bounds"
+        faults.report.warn(text, *bounded)
+        faults.log_warnings()
     return table
-
-
-def _bus_id(calculation: Calculation, word: str) -> str:
-    grid, context = calculation.setup.grid, Context(calculation.scenario.places, ImportReport())
-    named = [bus.id for bus in Directory(context, "bus", grid.buses).matches(word)]
-    if len(named) == 1:
-        return named[0]
-    if named:
-        cause = f"several buses are named '{word}'; give one of the ids {wording.some(named)}"
-    else:
-        known = [*grid.bus, *(bus.name for bus in grid.buses)]
-        cause = f"there is no bus '{word}'{did_you_mean(word, filter(None, known))}"
-    raise InputError(Problem(cause, str(calculation.scenario.source)))
 
 
 def _bus_table(grid: Grid, rows: list[currents.BusCurrent]) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import json
 
-from eocs_plugin.grid import ImportReport, Source
+from eocs_plugin.grid import GridSource, ImportReport
 
 CASE = """\
 function mpc = süd
@@ -71,7 +71,7 @@ def _frame(rows):
 
 def read(adapter, **source):
     report = ImportReport()
-    return adapter.read(Source(**source), report), report
+    return adapter.read(GridSource(**source), report), report
 
 
 def noted(report, topic, words):

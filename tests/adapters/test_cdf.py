@@ -4,7 +4,7 @@ import pytest
 
 from eocs_adapters.cdf import Cdf
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import Source
+from eocs_plugin.grid import GridSource
 from tests.adapters.load_flow_samples import CDF
 from tests.adapters.samples import noted, read
 
@@ -51,4 +51,4 @@ def test_refusals(tmp_path, text, message):
 
 def test_text_copied_from_a_web_page(tmp_path):
     assert load(tmp_path, CDF)[0] == load(tmp_path, CDF.replace(" ", "\xa0"))[0]
-    assert Cdf.recognises(Source(paths=(tmp_path / "case.txt",)))
+    assert Cdf.recognises(GridSource(paths=(tmp_path / "case.txt",)))

@@ -12,13 +12,13 @@ from eocs_adapters.powsybl import to_grid
 from eocs_plugin import Study
 from eocs_plugin.grid import (
     Feeder,
+    GridSource,
     Impedance,
     ImportReport,
     Line,
     Machine,
     Motor,
     Renewable,
-    Source,
     Transformer,
 )
 from tests.adapters.cim import chain, zipped
@@ -38,7 +38,7 @@ def saved(tmp_path):
 
 def read(path):
     report = ImportReport()
-    return Cgmes().read(Source((path,)), report), report
+    return Cgmes().read(GridSource((path,)), report), report
 
 
 def warned(report):

@@ -7,7 +7,7 @@ import pytest
 
 from eocs_adapters.cgmes import Cgmes
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import ImportReport, Source
+from eocs_plugin.grid import GridSource, ImportReport
 from tests.adapters.cim import chain, zipped
 
 MODEL, BOUNDARY = ("EQ", "SSH", "TP"), ("EQ_BD", "TP_BD")
@@ -21,8 +21,8 @@ def write(folder, files):
 
 
 def read(*paths, report=None):
-    assert Cgmes.recognises(Source(paths))
-    return Cgmes().read(Source(paths), report or ImportReport())
+    assert Cgmes.recognises(GridSource(paths))
+    return Cgmes().read(GridSource(paths), report or ImportReport())
 
 
 def bordered(node="X"):

@@ -6,7 +6,7 @@ import pytest
 
 from eocs_adapters.plugin import eocs_grid_formats
 from eocs_plugin import Study
-from eocs_plugin.grid import Source
+from eocs_plugin.grid import GridSource
 from eocs_plugin.testing import check_grid_format
 from tests.adapters.load_flow_samples import CDF, RAWX, raw
 from tests.adapters.powerfactory.models import everything
@@ -48,8 +48,8 @@ def own(tmp_path_factory):
     live.save(folder / "net.xiidm", "XIIDM")
     return {form: [folder / name for name in texts] for form, texts in TEXTS.items()} | {
         "cgmes": [folder / "cgmes_model.zip", folder / "model", sorted(folder.glob("model/*"))],
-        "ieee": [Source(builtin=name) for name in FORMATS["ieee"].builtins],
-        "powsybl": [folder / "net.xiidm", Source(live=live)],
+        "ieee": [GridSource(builtin=name) for name in FORMATS["ieee"].builtins],
+        "powsybl": [folder / "net.xiidm", GridSource(live=live)],
     }
 
 

@@ -9,7 +9,7 @@ from scipy.io import savemat
 from eocs_adapters.matpower import Matpower
 from eocs_adapters.matpower.script import run
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import Source
+from eocs_plugin.grid import GridSource
 from tests.adapters.samples import CASE, read
 
 FIELDS = {
@@ -29,7 +29,7 @@ FIELDS = {
 def test_a_mat_file_gives_the_grid_of_its_m_file(tmp_path, name, variables, compressed):
     (script := tmp_path / "a.m").write_text(CASE, "utf-8")
     savemat(path := tmp_path / name, variables, appendmat=False, do_compression=compressed)
-    assert Matpower.recognises(Source(paths=(path,)))
+    assert Matpower.recognises(GridSource(paths=(path,)))
     assert read(Matpower(), paths=(path,))[0] == read(Matpower(), paths=(script,))[0]
 
 

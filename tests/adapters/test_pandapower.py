@@ -9,7 +9,7 @@ from pytest import approx  # noqa: PT013
 
 from eocs_adapters.pandapower import Pandapower
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import FaultLevel, Line, Machine, Motor, Renewable, Source, Switch
+from eocs_plugin.grid import FaultLevel, GridSource, Line, Machine, Motor, Renewable, Switch
 from tests.adapters.samples import LINE, TRAFO, TRAFO3W, as_json, chain, noted, read, unit
 
 FIRST = LINE | {"from_bus": 0, "to_bus": 1}
@@ -190,7 +190,7 @@ def test_a_live_net_is_read_like_its_file_and_left_alone(load):
     net = {k: pd.DataFrame(v) if isinstance(v, list) else v for k, v in chain(**tables).items()}
     net["gen"] = net["gen"].convert_dtypes()
     before = {name: pd.DataFrame(table, copy=True) for name, table in net.items() if name != "f_hz"}
-    assert Pandapower.recognises(Source(live=net))
+    assert Pandapower.recognises(GridSource(live=net))
     assert read(Pandapower(), live=net)[0] == replace(load(**tables)[0], name="")
     assert all(net[name].equals(table) for name, table in before.items())
 

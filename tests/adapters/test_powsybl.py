@@ -6,12 +6,20 @@ import pytest
 from eocs_adapters.powsybl import Powsybl, load
 from eocs_plugin import Study
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import Impedance, ImportReport, Line, Machine, Renewable, Source, Transformer
+from eocs_plugin.grid import (
+    GridSource,
+    Impedance,
+    ImportReport,
+    Line,
+    Machine,
+    Renewable,
+    Transformer,
+)
 from tests.adapters.networks import networks
 
 
 def read(live=None, path=None, report=None):
-    source = Source((path,)) if path else Source(live=live)
+    source = GridSource((path,)) if path else GridSource(live=live)
     assert Powsybl.recognises(source)
     return Powsybl().read(source, report or ImportReport())
 

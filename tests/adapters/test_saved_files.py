@@ -11,7 +11,7 @@ from eocs_adapters.pandapower import Pandapower
 from eocs_adapters.plugin import eocs_grid_formats
 from eocs_adapters.psse import Psse
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import Line, Source
+from eocs_plugin.grid import GridSource, Line
 from tests.adapters.load_flow_samples import CDF, RAWX, generator, raw, substation, transformer
 from tests.adapters.samples import CASE, TRAFO, TRAFO3W, as_json, chain, read, unit
 
@@ -55,7 +55,7 @@ PIECES += ["NaN", "Infinity", "Inf", "null", "true", "[]", "{}", "...", '\\"x\\"
 def test_encoding_line_ends_and_extension_change_nothing(tmp_path, adapter, text, encoding):
     (plain := tmp_path / "grid.txt").write_text(text, "utf-8")
     (saved := tmp_path / "grid.DAT").write_text(text, encoding, newline="\r\n")
-    assert [f for f in eocs_grid_formats() if f.recognises(Source(paths=(saved,)))] == [adapter]
+    assert [f for f in eocs_grid_formats() if f.recognises(GridSource(paths=(saved,)))] == [adapter]
     assert read(adapter(), paths=(saved,))[0] == read(adapter(), paths=(plain,))[0]
 
 

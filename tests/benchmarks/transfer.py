@@ -14,15 +14,13 @@ import numpy as np
 
 from eocs_plugin import Study
 from eocs_plugin.faults.superposition import Superposition
-from eocs_plugin.grid import ImportReport, Line
-from eocs_plugin.learning.transfer import Transfer
+from eocs_plugin.grid import ImportReport, Line, Relay
+from eocs_plugin.learning.transfer.context import NetworkContext, RelayContext
 from eocs_plugin.learning.transfer.features import features, first_order
 from eocs_plugin.learning.transfer.model import shipped
-from eocs_plugin.learning.transfer.proposing import propose
-from eocs_plugin.learning.transfer.scene import Scene, Stage
+from eocs_plugin.learning.transfer.search import Transfer, propose
+from eocs_plugin.search import ContingencySet, OutageEvaluator
 from eocs_plugin.search.exact import Exact
-from eocs_plugin.search.exact.trials import Trials
-from eocs_plugin.search.problem import OutageBounds, Relay
 
 K = 2
 PROPOSALS = 20
@@ -42,16 +40,16 @@ def questions(source, conditions, relays_each, seed):
         yield (
             Superposition().network(grid, ImportReport()),
             rng.sample(relays, min(relays_each, len(relays))),
-            OutageBounds(K, tuple((line.id,) for line in lines)),
+            ContingencySet(K, tuple((line.id,) for line in lines)),
         )
 
 
-def added_up(scene, scores):
+def added_up(context, scores):
     """The sets whose members' scores have the highest sum: no interaction is looked at."""
     best = np.argsort(-scores, kind="stable")[: PROPOSALS + K]
     sets = [list(each) for size in range(1, K + 1) for each in combinations(best, size)]
     sets.sort(key=lambda each: -scores[each].sum())
-    return [scene.candidates[each].tolist() for each in sets[:PROPOSALS]]
+    return [context.candidates[each].tolist() for each in sets[:PROPOSALS]]
 
 
 RANKINGS = {
@@ -66,12 +64,12 @@ def answers(network, relays, bounds):
         "exact": Exact().run(network, relays, bounds),
         "`transfer`": Transfer(proposals=PROPOSALS).run(network, relays, bounds),
     }
-    stage, trials = Stage(network, bounds), Trials(network, bounds)
-    scenes = {relay: Scene.of(stage, relay) for relay in relays}
+    shared, evaluator = NetworkContext(network, bounds), OutageEvaluator(network, bounds)
+    contexts = {relay: RelayContext.of(shared, relay) for relay in relays}
     for name, ranking in RANKINGS.items():
         found[name] = [
-            trials.best(relay, ranking(scene) if scene else [], "predicted")
-            for relay, scene in scenes.items()
+            evaluator.worst_case(relay, ranking(context) if context else [], "predicted")
+            for relay, context in contexts.items()
         ]
     return found
 

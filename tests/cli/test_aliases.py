@@ -7,7 +7,7 @@ import pytest
 
 from eocs_plugin import Study
 from eocs_plugin.grid import Bus, Grid, Line
-from eocs_plugin.scenario.aliases import Aliases
+from eocs_plugin.grid.names import Aliases
 
 A, B, LINE, OTHER = (f"{digit * 8}-21d0-4ebe-9a8a-b29281d5bfc9" for digit in "1234")
 

@@ -66,8 +66,8 @@ def test_a_mistake_on_the_command_line(eocs, folder, command, words):
 
 
 def test_an_unwritable_folder_is_found_before_the_search(eocs, monkeypatch):
-    searches, prepare = [], Exact.answerer
-    monkeypatch.setattr(Exact, "answerer", lambda *given: searches.append(1) or prepare(*given))
+    searches, prepare = [], Exact.query_solver
+    monkeypatch.setattr(Exact, "query_solver", lambda *given: searches.append(1) or prepare(*given))
     assert_refused(eocs("run", "double.m", "--out", "double.m/out"), "cannot be written")
     assert not searches
     assert eocs("run", "double.m", "--out", "out").code == 0
@@ -96,6 +96,6 @@ def test_a_search_that_stops_leaves_earlier_results_whole(eocs, folder, monkeypa
 
     eocs("run", "double.m", "--out", "out")
     before = {path: path.read_bytes() for path in (folder / "out").iterdir()}
-    monkeypatch.setattr(Exact, "answerer", stop)
+    monkeypatch.setattr(Exact, "query_solver", stop)
     assert eocs("run", "double.m", "--out", "out", "--k", "0").code == code
     assert {path: path.read_bytes() for path in (folder / "out").iterdir()} == before

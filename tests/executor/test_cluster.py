@@ -15,9 +15,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from eocs_plugin import InputError, Study
-from eocs_plugin.executor.cluster import Dask
-from eocs_plugin.executor.parcel import Parcel
-from eocs_plugin.search.exact.engine import Engine
+from eocs_plugin.executor.cluster import Dask, PickledTask
+from eocs_plugin.search.engine import Engine
 
 # Dask leaves the sockets of lost connections to the garbage collector.
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -83,9 +82,9 @@ def test_one_thread_two_threads_and_dask_agree_to_the_bit(address):
     assert study("ieee118", address).run().extremes == alone
 
     def compilations():
-        from eocs_plugin.search.exact.walk import answer_all
+        from eocs_plugin.kernels.branch_and_bound import search_batch
 
-        return [str(signature) for signature in answer_all.signatures]
+        return [str(signature) for signature in search_batch.signatures]
 
     with Client(address, set_as_default=False) as client:
         (there,) = client.run(compilations).values()
@@ -96,7 +95,7 @@ def test_one_thread_two_threads_and_dask_agree_to_the_bit(address):
 def test_a_search_outlives_a_worker_that_is_killed_midway(address):
     def doom(pid):
         if os.getpid() == pid:
-            Engine.answers = lambda *_: os.kill(pid, 9)
+            Engine._results = lambda *_: os.kill(pid, 9)
 
     with worker(address) as victim, Client(address, set_as_default=False) as client:
         client.run(doom, victim.pid)
@@ -180,7 +179,7 @@ def test_a_worker_with_another_version_is_named(address, tmp_path):
 
 def test_a_worker_that_joins_later_checks_its_own_version():
     with pytest.raises(InputError, match=r"install 0\.0\.1 on every worker"):
-        replace(Parcel.of(abs), eocs_version="0.0.1").do(-1)
+        replace(PickledTask.of(abs), eocs_version="0.0.1").do(-1)
 
 
 def test_arrays_arrive_writable_and_aligned():
@@ -188,7 +187,7 @@ def test_arrays_arrive_writable_and_aligned():
         return array.flags.writeable, array.flags.aligned
 
     buffers = []
-    sent = pickle.dumps(Parcel.of(flags), protocol=5, buffer_callback=buffers.append)
+    sent = pickle.dumps(PickledTask.of(flags), protocol=5, buffer_callback=buffers.append)
     assert pickle.loads(sent, buffers=[bytes(each) for each in buffers]).do(None) == (True, True)
 
 

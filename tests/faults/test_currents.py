@@ -147,10 +147,10 @@ def test_a_converter_feeds_only_within_its_levels():
 
 
 def test_currents_that_do_not_settle_are_bounded_and_flagged(monkeypatch):
-    monkeypatch.setattr(solver, "settle", lambda *_: False)
+    monkeypatch.setattr(solver, "iterate_converters", lambda *_: False)
     grid = grid_of("BC", machine("B"), line("BC", 24.2j), renewable("B"))
     _, fault = bus_currents(network(grid))
-    assert (fault.ikss_ka, fault.settled) == (pytest.approx((2.5 + 0.6) * RATED_KA), False)
+    assert (fault.ikss_ka, fault.converged) == (pytest.approx((2.5 + 0.6) * RATED_KA), False)
 
 
 def test_an_unknown_bus_is_named():

@@ -7,11 +7,10 @@ import pytest
 
 from eocs_plugin.faults.currents import branch_currents, bus_currents
 from eocs_plugin.faults.iec60909 import Iec60909
-from eocs_plugin.grid import FaultLevel, ImportReport, Motor, Transformer, Winding
+from eocs_plugin.grid import FaultLevel, ImportReport, Motor, Relay, Transformer, Winding
+from eocs_plugin.search import ContingencySet
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.exhaustive import Exhaustive
-from eocs_plugin.search.problem import OutageBounds, Relay
-from eocs_plugin.search.running import find_extremes
 from tests.grids import feeder, grid_of, line, machine, renewable
 
 CHAIN = feeder("A"), line("AB", 1 + 4j), line("BC", 1 + 4j)
@@ -105,9 +104,7 @@ def test_inside_a_unit_the_machine_takes_its_own_factor():
     assert ikss(grid)["G"] == ka(1.1 * 10.5, both_ohm)
     assert ikss(grid)["H"] == ka(11, both_ohm + 0.1)
     for search in Exact(), Exhaustive():
-        (found,) = find_extremes(
-            search, network(grid), [Relay("GH", "G", "H")], OutageBounds(0, ())
-        )
+        (found,) = search.run(network(grid), [Relay("GH", "G", "H")], ContingencySet(0, ()))
         assert found.i_max_ka == ka(11, both_ohm + 0.1)
 
 

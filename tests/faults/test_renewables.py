@@ -6,8 +6,14 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from eocs_plugin.faults.converters import new_iteration, pack_sites, settle, site_current, site_disc
+from eocs_plugin.faults.builder import pack_converters
 from eocs_plugin.faults.renewables import DoublyFed, FullPowerInverter, MakersTable
+from eocs_plugin.kernels.converters import (
+    converter_current,
+    converter_disc,
+    iterate_converters,
+    new_iteration,
+)
 from tests.grids import MODELS
 
 TABLE = MakersTable(
@@ -50,37 +56,44 @@ def test_current_by_hand(model, output_pu, u_pu, id_pu, iq_pu):
     expected = pytest.approx(complex(id_pu, -iq_pu), abs=5e-4)
     assert curve.current_pu(u_pu) == expected
     # With no impedance to move its voltage, a site settles on its curve.
-    room = new_iteration(1)
+    scratch = new_iteration(1)
     v_pu, z_pu = np.array([u_pu], complex), np.zeros((1, 1), complex)
-    assert settle(pack_sites({0: {curve: 1.0}}), np.array([0]), np.array([True]), v_pu, z_pu, room)
-    assert room.current_pu[0] == expected
+    assert iterate_converters(
+        pack_converters({0: {curve: 1.0}}), np.array([0]), np.array([True]), v_pu, z_pu, scratch
+    )
+    assert scratch.current_pu[0] == expected
 
 
 def test_a_disc_holds_the_curves_of_a_mixed_site():
     rng = random.Random(1)
     for _ in range(200):
         curves = {m.characteristic(rng.random()): rng.random() for m in rng.sample(MODELS, 2)}
-        sites = pack_sites({0: curves})
+        converters = pack_converters({0: curves})
         low, high = sorted(rng.uniform(0.001, 1.3) for _ in range(2))
-        centre, radius = site_disc(sites, 0, low, high)
+        centre, radius = converter_disc(converters, 0, low, high)
         for u_pu in np.linspace(low, high, 9):
             current_pu = sum(rating * curve.current_pu(u_pu) for curve, rating in curves.items())
-            assert site_current(sites, 0, u_pu) == pytest.approx(current_pu)
+            assert converter_current(converters, 0, u_pu) == pytest.approx(current_pu)
             assert abs(current_pu - centre) <= radius + 1e-12
-            assert abs(current_pu) <= sites.largest_pu[0] + 1e-12
+            assert abs(current_pu) <= converters.largest_pu[0] + 1e-12
 
 
 def test_a_table_with_a_step_settles_on_the_step():
     # Plain iteration would jump between 0 and 1 for ever. U = 0.4 + 0.3 * Iq meets 0.5 at 1/3.
     rows = [{"u_pu": 0.5, "id_pu": 0, "iq_pu": 1}, {"u_pu": 0.50001, "id_pu": 0, "iq_pu": 0}]
-    sites, room = (
-        pack_sites({0: {MakersTable(points=rows).characteristic(1): 1.0}}),
+    converters, scratch = (
+        pack_converters({0: {MakersTable(points=rows).characteristic(1): 1.0}}),
         new_iteration(1),
     )
-    assert settle(
-        sites, np.array([0]), np.array([True]), np.array([0.4 + 0j]), np.array([[0.3j]]), room
+    assert iterate_converters(
+        converters,
+        np.array([0]),
+        np.array([True]),
+        np.array([0.4 + 0j]),
+        np.array([[0.3j]]),
+        scratch,
     )
-    assert room.current_pu[0] == pytest.approx(-1j / 3, abs=1e-4)
+    assert scratch.current_pu[0] == pytest.approx(-1j / 3, abs=1e-4)
 
 
 @pytest.mark.parametrize(

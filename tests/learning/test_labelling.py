@@ -8,11 +8,9 @@ import pytest
 
 from eocs_plugin import InputError, Study
 from eocs_plugin.component import no_progress
-from eocs_plugin.learning.labellers import ExactLabeller
-from eocs_plugin.learning.labelling import Labelling, label
-from eocs_plugin.learning.labels import Labels
+from eocs_plugin.learning.labelling import ExactLabeller, Labelling, label
+from eocs_plugin.learning.labels import Labels, draw
 from eocs_plugin.learning.options import Sampling
-from eocs_plugin.learning.sampling import draw
 from tests.grids import grid_of, line, machine
 from tests.learning.support import RING, Log, Stop, ring_study, ring_task
 

@@ -8,8 +8,8 @@ import pytest
 import torch
 
 from eocs_plugin.learning.batches import decide
+from eocs_plugin.learning.evaluation import Outcome, accuracies
 from eocs_plugin.learning.learned import likeliest
-from eocs_plugin.learning.metrics import Verdict, accuracies
 
 
 def test_the_top_k_above_one_half():
@@ -29,8 +29,8 @@ def test_proposals_are_the_likeliest_of_all_sets(k, count):
 
 
 def test_the_measures():
-    wrong = [Verdict(False, i_ka, 12.0) for i_ka in (12.0, 11.9, 11.5, 10.1, 9.9, 0.0)]
-    assert accuracies([Verdict(True, 12.0, 12.0), Verdict(True, 0.0, 0.0), *wrong], 1.2) == {
+    wrong = [Outcome(False, i_ka, 12.0) for i_ka in (12.0, 11.9, 11.5, 10.1, 9.9, 0.0)]
+    assert accuracies([Outcome(True, 12.0, 12.0), Outcome(True, 0.0, 0.0), *wrong], 1.2) == {
         "samples": 8,
         "oc_acc": 2 / 8,
         "scc_acc": 3 / 8,

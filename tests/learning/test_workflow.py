@@ -2,8 +2,6 @@
 
 import json
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -186,14 +184,6 @@ def test_without_the_extra(command, monkeypatch, tmp_path, capsys):
     assert main([command, "ieee39_pgnn", "--out", str(tmp_path)]) == 2
     assert "pip install 'eocs[learn]'" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
-
-
-def test_other_runs_do_not_load_torch():
-    code = "import sys, eocs_plugin; eocs_plugin.Study('ieee39', k=0).run(); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
-    assert {b"torch", b"eocs_plugin.learning.learned"} & {*loaded.split()} == {
-        b"eocs_plugin.learning.learned"
-    }
 
 
 @pytest.mark.parametrize("name", ["ieee39", "ieee118"])

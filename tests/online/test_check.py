@@ -8,7 +8,7 @@ import pytest
 from eocs_plugin import InputError, Study, hookimpl
 from eocs_plugin.grid import FaultLevel, Feeder
 from eocs_plugin.online.in_force import read_settings
-from eocs_plugin.search.problem import Extreme, Search
+from eocs_plugin.search import Search, WorstCase
 from tests.double_circuit import BASE_KA
 from tests.grids import grid_of, line, machine, renewable
 from tests.online.spur import AB_KA, BC_KA, E_KV, FED, FITTING, spur
@@ -71,7 +71,7 @@ def test_a_search_that_only_guesses_is_not_trusted():
         name = "guess"
 
         def run(self, network, relays, bounds, progress=None):
-            return [Extreme(relay, "ok", 0.1, 0.1, (), "predicted") for relay in relays]
+            return [WorstCase(relay, "ok", 0.1, 0.1, (), "predicted") for relay in relays]
 
     class Plugin:
         @hookimpl

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from eocs_plugin import Study
-from eocs_plugin.search.exact.passivity import Passivity
+from eocs_plugin.search.passivity import Passivity
 from tests.settings.test_bounded import LATE, RELAY
 
 

@@ -9,8 +9,8 @@ import pytest
 
 from eocs_plugin import InputError, Study
 from eocs_plugin.grid import Bus
+from eocs_plugin.grid.serialisation import grid_from_json, grid_to_json
 from eocs_plugin.online import snapshots
-from eocs_plugin.online.freezing import freeze, thaw
 from tests.double_circuit import BASE_KA, MATPOWER
 from tests.grids import line, random_grid, renewable, with_sequences
 from tests.online.spur import AB_KA, BC_KA, E_KV, FITTING, spur
@@ -227,7 +227,7 @@ def test_a_snapshot_ends_the_events_before_it(study):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_grid_is_stored_exactly(seed):
     grid = with_sequences(random_grid(seed), seed)
-    assert repr(thaw(freeze(grid))) == repr(grid)
+    assert repr(grid_from_json(grid_to_json(grid))) == repr(grid)
 
 
 def test_a_folder_holds_one_watch_of_one_study(study, folder):

@@ -5,12 +5,12 @@ from dataclasses import replace
 import pytest
 
 from eocs_plugin.errors import InputError
-from eocs_plugin.faults.method import FaultMethod
+from eocs_plugin.faults import FaultMethod
 from eocs_plugin.grid import Bus, Grid, GridFormat, Line, Machine, Transformer, Winding
 from eocs_plugin.hookspecs import hookimpl
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario import load, prepare
-from eocs_plugin.settings.rule import SettingRule
+from eocs_plugin.settings import SettingRule
 
 RING = Grid(
     buses=(
@@ -105,7 +105,7 @@ def refusal(study, overrides=None):
     return caught.value
 
 
-def noted(setup, topic, words):
+def noted(condition, topic, words):
     """The ids in the notes of one topic that have these words."""
-    notes = [note for note in setup.report.notes if note.topic == topic and words in note.text]
+    notes = [note for note in condition.report.notes if note.topic == topic and words in note.text]
     return [id_ for note in notes for id_ in note.ids]

@@ -12,13 +12,13 @@ FLEET = Grid(
 
 
 def test_a_renewable_takes_the_place_rating_and_output_of_its_machine():
-    setup = prepared(renewables=[{"buses": ["north"], "i_limit_pu": 1.1}])
-    unit = setup.grid.elements[5]
+    condition = prepared(renewables=[{"buses": ["north"], "i_limit_pu": 1.1}])
+    unit = condition.grid.elements[5]
     assert (unit.kind, unit.id, unit.name, unit.bus) == ("renewable", "G1", "Hydro", "1")
     assert (unit.sn_mva, unit.i_limit_pu) == (200, 1.1)
     # At 0.8 pu: Id = (100 / 200) / 0.8 and Iq = 1.5 * 0.1.
     assert unit.characteristic.current_pu(0.8) == pytest.approx(0.625 - 0.15j)
-    assert noted(setup, "assumed", "no x''d") == []
+    assert noted(condition, "assumed", "no x''d") == []
 
 
 @pytest.mark.parametrize(
@@ -37,20 +37,20 @@ def test_the_grids_own_units_keep_their_limit():
         Renewable(id="mute", bus="2", sn_mva=1, p_mw=1, i_limit_pu=0),
         Renewable(id="off", bus="2", p_mw=math.nan, i_limit_pu=math.nan, in_service=False),
     )
-    setup = prepared(grid, assume={"renewable": {"i_limit_pu": 1.3}})
-    units = list(setup.grid.every(Renewable))
+    condition = prepared(grid, assume={"renewable": {"i_limit_pu": 1.3}})
+    units = list(condition.grid.every(Renewable))
     assert [(u.sn_mva, u.i_limit_pu) for u in units] == [(10, 1.5), (4, 1.3), (1, 0), (1, 1.3)]
     currents = [abs(unit.characteristic.current_pu(0.1)) for unit in units[:3]]
     assert currents == pytest.approx([1.5, 1.3, 0])
-    assert sorted(noted(setup, "assumed", "fips")) == ["bare", "mute", "off", "own"]
-    assert noted(setup, "warning", "no rating") == ["bare"]
+    assert sorted(noted(condition, "assumed", "fips")) == ["bare", "mute", "off", "own"]
+    assert noted(condition, "warning", "no rating") == ["bare"]
 
 
 def test_a_default_that_replaces_the_grids_limit_gives_a_warning():
     grid = ring_with(Renewable(id="own", bus="2", sn_mva=10, i_limit_pu=1.5))
     assert noted(prepared(grid, renewables=[{"buses": [2]}]), "warning", "limit") == ["own"]
-    setup = prepared(grid, renewables=[{"buses": [2], "i_limit_pu": 1.2}])
-    assert noted(setup, "warning", "limit") == []
+    condition = prepared(grid, renewables=[{"buses": [2], "i_limit_pu": 1.2}])
+    assert noted(condition, "warning", "limit") == []
 
 
 def drawn(grid, *entries):

@@ -4,15 +4,16 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
-from eocs_plugin.plugins import Plugins
+from eocs_plugin.learning.section import section_schema
 from eocs_plugin.scenario import json_schema, load, prepare, shipped
-from eocs_plugin.scenario.document import read_document
+from eocs_plugin.scenario.yaml_loader import read_document
+from eocs_plugin.study.scaffold import scenario_schema
 from tests.scenario.support import PLUGINS, saved
 from tests.scenario.test_loading import FULL
 
 DOCS = Path(__file__).parents[2] / "docs"
 REFERENCE = "".join((DOCS / page).read_text("utf-8") for page in ("scenarios.md", "settings.md"))
-VALIDATOR = Draft202012Validator(json_schema(PLUGINS))
+VALIDATOR = Draft202012Validator(json_schema(PLUGINS, section_schema))
 
 
 def keys_in(node):
@@ -25,7 +26,7 @@ def keys_in(node):
 
 
 def test_the_reference_has_every_key():
-    keys = set(keys_in(json_schema(Plugins())))
+    keys = set(keys_in(scenario_schema()))
     assert {"k", "xdss_pu", "angle_deg", "reliability_factor"} <= keys
     assert {key for key in keys if f"`{key}`" not in REFERENCE} == set()
 

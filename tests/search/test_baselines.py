@@ -8,12 +8,10 @@ import pytest
 from eocs_plugin import Study
 from eocs_plugin.errors import InputError
 from eocs_plugin.faults.superposition import Superposition
-from eocs_plugin.grid import ImportReport, Transformer, Winding
-from eocs_plugin.search import local
+from eocs_plugin.grid import ImportReport, Relay, Transformer, Winding
+from eocs_plugin.search import ContingencySet, baselines
+from eocs_plugin.search.baselines import Genetic, LocalEnumeration
 from eocs_plugin.search.exhaustive import Exhaustive
-from eocs_plugin.search.genetic import Genetic
-from eocs_plugin.search.local import Local
-from eocs_plugin.search.problem import OutageBounds, Relay
 from tests.grids import grid_of, line, line_outages, machine, random_grid, random_outages, relays_of
 
 AB = Relay("AB", "A", "B")
@@ -37,9 +35,9 @@ def pygad():
 
 @pytest.mark.parametrize(("outage", "level"), [("CD", 2), ("DE", 3), ("EF", 3), ("FG", 2)])
 def test_levels_count_from_both_ends_of_the_line(outage, level):
-    bounds = OutageBounds(2, ((outage,),))
-    (within,) = run(Local(levels=level), RING, bounds)
-    (beyond,) = run(Local(levels=level - 1), RING, bounds)
+    bounds = ContingencySet(2, ((outage,),))
+    (within,) = run(LocalEnumeration(levels=level), RING, bounds)
+    (beyond,) = run(LocalEnumeration(levels=level - 1), RING, bounds)
     assert (within.outages, within.i_max_ka) == ((outage,), pytest.approx(OPEN_RING_KA))
     assert (beyond.outages, beyond.proof) == ((), "heuristic")
 
@@ -48,17 +46,20 @@ def test_a_three_winding_transformer_is_one_level_and_earth_is_no_path():
     star = Transformer(id="T", windings=tuple(Winding(bus=b) for b in "ACX"), z_ohm=(9j,) * 3)
     links = (line(ends, 5j) for ends in ("AB", "CD", "DE", "EF", "FG", "GB"))
     grid = grid_of("ABCDEFGX", machine("A"), machine("E"), star, *links)
-    assert run(Local(levels=2), grid, OutageBounds(1, (("CD",),)))[0].sets_solved == 2
-    assert run(Local(levels=2), grid, OutageBounds(1, (("DE",), ("GE",))))[0].sets_solved == 1
+    assert run(LocalEnumeration(levels=2), grid, ContingencySet(1, (("CD",),)))[0].sets_solved == 2
+    assert (
+        run(LocalEnumeration(levels=2), grid, ContingencySet(1, (("DE",), ("GE",))))[0].sets_solved
+        == 1
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_with_levels_enough_local_is_exhaustive(seed, monkeypatch):
-    monkeypatch.setattr(local, "_SETS_AT_ONCE", 7)
+    monkeypatch.setattr(baselines, "_SETS_AT_ONCE", 7)
     grid = random_grid(seed)
     bounds, relays = random_outages(grid, seed, 2), relays_of(grid)
     expected = run(Exhaustive(), grid, bounds, relays)
-    found = run(Local(levels=99), grid, bounds, relays)
+    found = run(LocalEnumeration(levels=99), grid, bounds, relays)
     assert [e.outages for e in found] == [e.outages for e in expected]
     assert [e.i_max_ka for e in found] == pytest.approx([e.i_max_ka for e in expected], abs=1e-7)
 
@@ -84,8 +85,8 @@ def test_genetic_says_what_to_install(monkeypatch):
         run(Genetic(), RING, line_outages(RING, 1))
 
 
-@pytest.mark.parametrize("search", [Local(), Genetic()], ids=["local", "genetic"])
-@pytest.mark.parametrize("bounds", [OutageBounds(0, (("AC",),)), OutageBounds(2, ())])
+@pytest.mark.parametrize("search", [LocalEnumeration(), Genetic()], ids=["local", "genetic"])
+@pytest.mark.parametrize("bounds", [ContingencySet(0, (("AC",),)), ContingencySet(2, ())])
 def test_with_nothing_to_take_out_the_initial_current_stands(pygad, search, bounds):
     (found,) = run(search, RING, bounds)
     assert found.i_max_ka == pytest.approx(110 / math.sqrt(3) / (24.2 + 7.5) * 0.75)

@@ -8,18 +8,23 @@ import pytest
 
 from eocs_plugin.faults.superposition import Superposition
 from eocs_plugin.grid import ImportReport
-from eocs_plugin.search.exact import Exact, bounds, conditions, enclosure, passivity, root
-from eocs_plugin.search.exact.batch import make_batch
-from eocs_plugin.search.exact.solving import solve
-from eocs_plugin.search.exact.workspace import HURRY, STOP
-from eocs_plugin.search.problem import largest_current
+from eocs_plugin.kernels import bounds
+from eocs_plugin.kernels.base_case import apply_fault, find_candidates, find_converters
+from eocs_plugin.kernels.constants import NO_INFEED, RELAX, STOP
+from eocs_plugin.kernels.converter_bounds import bound_converters
+from eocs_plugin.kernels.low_rank import ALLOWED, follow_cuts
+from eocs_plugin.kernels.outage_set import solve
+from eocs_plugin.search import passivity
+from eocs_plugin.search.engine import make_batch
+from eocs_plugin.search.exact import Exact
+from eocs_plugin.search.queries import largest_current
 from tests.grids import (
     grid_of,
     line,
     line_outages,
     machine,
     random_grid,
-    random_questions,
+    random_queries,
     relays_of,
     with_sequences,
 )
@@ -30,22 +35,22 @@ def hostile(seed, buses=14, **more):
     return random_grid(seed, buses, [2, 6, 12][seed % 3], [30, 150, 400, 900][seed % 4], **more)
 
 
-def all_bounds(engine, question):
+def all_bounds(engine, query):
     """Each set of one or two outages, with its bound and its true value. Runs uncompiled."""
-    survey, work = engine.survey, engine.workspace
-    batch = make_batch(engine.network, [question], 2, 1e-9)
-    ask, answer, solved = batch.asks[0], batch.answers[0], work.before_two
-    if root.find_sites(survey, work.local, ask, batch.feeding) == root.NO_INFEED:
+    data, work = engine.data, engine.workspace
+    batch = make_batch(engine.network, [query], 2, 1e-9)
+    packed, result, solved = batch.queries[0], batch.results[0], work.before_two
+    if find_converters(data, work.local, packed, batch.feeding) == NO_INFEED:
         return
-    root.find_candidates(survey, work, ask)
-    root.apply_fault(survey, work, batch, ask, answer)
-    if answer.initial <= 0:
+    find_candidates(data, work, packed)
+    apply_fault(data, work, batch, packed, result)
+    if result.initial <= 0:
         return
-    count, pairs, number = work.local.counts[0].candidates, survey.pairs, work.local.number
+    count, pairs, number = work.local.counts[0].candidates, data.pairs, work.local.number
     work.free[:count] = True
-    enclosure.enclose(survey.sites, work, 0, answer.initial, 0.01, solved)
-    bar = 1.1 * answer.initial
-    bounds.score(work, 0, solved, bar)
+    bound_converters(data.converters, work, 0, result.initial, 0.01, solved)
+    threshold = 1.1 * result.initial
+    bounds.score(work, 0, solved, threshold)
     bounds.bound_singles(work, 0, solved)
     strong = {
         (number[pairs.partner[pair]], number[later]): pair
@@ -58,15 +63,12 @@ def all_bounds(engine, question):
         elif chosen in strong:
             bound, _ = bounds.bound_two(work, 0, solved, *chosen, pairs.mutual_pu[strong[chosen]])
             if pairs.strength[strong[chosen]] < work.tolerated[list(chosen)].min():
-                bound = min(bar, bound)
+                bound = min(threshold, bound)
         else:
             bound = work.score[list(chosen)].max()
         work.conditions.chosen[: len(chosen)] = chosen
-        if (
-            bound < 1e99
-            and conditions.follow_cuts(survey, work, 0, len(chosen)) == conditions.ALLOWED
-        ):
-            yield bound, solve(survey, work, 0, len(chosen))[0]
+        if bound < 1e99 and follow_cuts(data, work, 0, len(chosen)) == ALLOWED:
+            yield bound, solve(data, work, 0, len(chosen))[0]
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -76,13 +78,13 @@ def test_no_sets_bound_is_below_its_value():
         grid = with_sequences(hostile(seed), seed + 1)
         sequences, types = [(1, ["3ph"]), (3, ["2ph", "1ph", "2ph-e"])][seed % 4 // 3]
         network = Superposition().network(grid, ImportReport(), "max", sequences)
-        engine = Exact().answerer(network, line_outages(grid, 2))
-        for question in [
+        engine = Exact().query_solver(network, line_outages(grid, 2))
+        for query in [
             largest_current(relays_of(grid)[0]),
-            *random_questions(grid, seed, 2, types),
+            *random_queries(grid, seed, 2, types),
         ]:
-            for bound, value in all_bounds(engine, question):
-                assert bound >= value * (1 - 1e-10), (seed, question)
+            for bound, value in all_bounds(engine, query):
+                assert bound >= value * (1 - 1e-10), (seed, query)
                 checked, tight = checked + 1, tight + (bound < 1.05 * value)
     assert tight > checked / 4 > 200
 
@@ -91,10 +93,13 @@ def test_no_sets_bound_is_below_its_value():
 def test_a_late_search_gives_a_safe_and_close_bound(seed):
     grid = hostile(seed, 30)
     network, outages = Superposition().network(grid, ImportReport()), line_outages(grid, 2)
-    questions, engine = [*map(largest_current, relays_of(grid))], Exact().answerer(network, outages)
-    proved = engine(questions)
-    engine.workspace.pace[0] = HURRY
-    for late, true in zip(engine(questions), proved, strict=True):
+    queries, engine = (
+        [*map(largest_current, relays_of(grid))],
+        Exact().query_solver(network, outages),
+    )
+    proved = engine(queries)
+    engine.workspace.stop_flag[0] = RELAX
+    for late, true in zip(engine(queries), proved, strict=True):
         found = late.value if late.found is None else late.found
         assert found <= true.value * (1 + 2e-9) <= late.value * (1 + 4e-9) <= 1.26 * found
         assert (late.proof == "bounded") == (late.found is not None or not late.settled)
@@ -106,10 +111,13 @@ def test_a_stopped_search_gives_a_safe_bound(seed, monkeypatch):
         monkeypatch.setattr(passivity, "_MOST_PATHS", 1)
     grid = hostile(seed, awkward=seed % 2)
     network, outages = Superposition().network(grid, ImportReport()), line_outages(grid, 3)
-    questions, engine = [*map(largest_current, relays_of(grid))], Exact().answerer(network, outages)
-    proved = engine(questions)
-    engine.workspace.pace[0] = STOP
-    for stopped, true in zip(engine(questions), proved, strict=True):
+    queries, engine = (
+        [*map(largest_current, relays_of(grid))],
+        Exact().query_solver(network, outages),
+    )
+    proved = engine(queries)
+    engine.workspace.stop_flag[0] = STOP
+    for stopped, true in zip(engine(queries), proved, strict=True):
         assert stopped.value >= true.value
         assert stopped.proof == "bounded" or stopped.value == pytest.approx(true.value)
         assert math.isfinite(stopped.value) or seed % 2

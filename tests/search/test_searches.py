@@ -7,10 +7,10 @@ import pytest
 from eocs_plugin.errors import InputError
 from eocs_plugin.faults.renewables import MakersTable
 from eocs_plugin.faults.superposition import Superposition
-from eocs_plugin.grid import ImportReport, Motor, Switch, Transformer, Winding
+from eocs_plugin.grid import ImportReport, Motor, Relay, Switch, Transformer, Winding
+from eocs_plugin.search import ContingencySet
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.exhaustive import Exhaustive
-from eocs_plugin.search.problem import OutageBounds, Relay
 from tests.grids import grid_of, line, line_outages, machine, relays_of, renewable
 
 PHASE_KV = 110 / math.sqrt(3)
@@ -45,11 +45,11 @@ def test_opening_the_parallel_path_gives_the_most_and_the_first_of_equals_wins(f
     found = find(ring(), line_outages(ring(), 2), AB)
     assert (found.i_initial_ka, found.i_max_ka) == (ka(2 * 29.2), ka(34.2))
     assert (found.outages, found.infeed, found.proof) == (("AC",), "ok", "proved")
-    assert find(ring(), OutageBounds(2, (("CB",), ("AC",))), AB).outages == ("CB",)
+    assert find(ring(), ContingencySet(2, (("CB",), ("AC",))), AB).outages == ("CB",)
 
 
 @pytest.mark.parametrize(
-    "bounds", [OutageBounds(0, (("AC",),)), OutageBounds(2, ()), OutageBounds(9, (("AB",),))]
+    "bounds", [ContingencySet(0, (("AC",),)), ContingencySet(2, ()), ContingencySet(9, (("AB",),))]
 )
 def test_with_nothing_to_take_out_the_initial_current_stands(find, bounds):
     found = find(ring(), bounds, AB)
@@ -59,20 +59,20 @@ def test_with_nothing_to_take_out_the_initial_current_stands(find, bounds):
 def test_a_group_counts_once_and_spares_the_protected_line(find):
     grid = ring(line("AB", 10j, "twin"))
     assert find(grid, line_outages(grid, 1), AB).i_max_ka == ka(2 * 29.2)
-    found = find(grid, OutageBounds(1, (("AB", "twin", "AC"),)), AB)
+    found = find(grid, ContingencySet(1, (("AB", "twin", "AC"),)), AB)
     assert (found.i_max_ka, found.outages) == (ka(34.2), ("twin", "AC"))
 
 
 def test_a_ban_on_splitting_holds(find):
-    bounds = OutageBounds(1, (("AC", "CB"),))
+    bounds = ContingencySet(1, (("AC", "CB"),))
     assert find(ring(), bounds, AB).i_max_ka == ka(34.2)
-    assert find(ring(), OutageBounds(1, bounds.candidates, allow_split=False), AB).outages == ()
+    assert find(ring(), ContingencySet(1, bounds.candidates, allow_split=False), AB).outages == ()
 
 
 def test_a_star_point_is_no_bus_that_could_be_split_off(find):
     windings = tuple(Winding(bus=bus) for bus in "ABC")
     grid = ring(Transformer(id="T", windings=windings, z_ohm=(20j, 20j, 20j)))
-    assert find(grid, OutageBounds(1, (("T",),), allow_split=False), AB).outages == ("T",)
+    assert find(grid, ContingencySet(1, (("T",),), allow_split=False), AB).outages == ("T",)
 
 
 def test_infeed(find):
@@ -123,8 +123,8 @@ def test_an_outage_that_leaves_a_lossless_resonance_is_refused(find):
 def test_a_machine_may_go_out(find):
     # The machine on C holds up the voltage of A's other path, so it adds to the relay's current.
     grid = ring(machine("C"))
-    assert find(grid, OutageBounds(1, (("GC",), ("GA",))), AB).outages == ()
+    assert find(grid, ContingencySet(1, (("GC",), ("GA",))), AB).outages == ()
     # One behind a capacitor takes current from the bus.
     grid = grid_of("ABC", machine("A"), line("AB", 10j), line("AC", -80j), machine("C"))
-    found = find(grid, OutageBounds(1, (("GA",), ("GC",))), AB)
+    found = find(grid, ContingencySet(1, (("GA",), ("GC",))), AB)
     assert (found.i_max_ka, found.outages) == (ka(34.2), ("GC",))

@@ -119,7 +119,7 @@ class Sweep:
                 break
             fed += 0.7 * change
         else:
-            raise AssertionError("the converters did not settle")
+            raise AssertionError("the converters did not converge")
         idle = self.e_kv + (z[..., 1:] @ fed[..., None])[..., 0]
         u = -np.array([z[..., 0], z[..., 0], z0]) * (drawn * idle[:, self.spot])[..., None]
         u[0] += idle

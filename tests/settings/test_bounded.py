@@ -10,7 +10,7 @@ import pytest
 from eocs_plugin import Study
 from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.plugins import Plugins
-from eocs_plugin.search.exact.passivity import Passivity
+from eocs_plugin.search.passivity import Passivity
 
 RELAY = "L49-54@49"
 LATE = {"relays": RELAY, "renewables": [], "search": {"k": 12, "time_limit_s": 0.05}}

@@ -183,7 +183,9 @@ def test_a_grading_loop_is_broken_once_each_way_and_reported_on_both_sides():
     found = flags(result, "AB@A", "stage3")
     assert found["loop"].others == found["not_graded"].others == ("BC@B",)
     assert flags(result, "BC@B", "stage3")["loop"].others == ("AB@A",)
-    assert "stage III can trip before BC@B" in result.settings.loc["AB@A", "verdict"]
+    assert (
+        "stage III (I>, ANSI 51/67) can trip before BC@B" in result.settings.loc["AB@A", "verdict"]
+    )
 
 
 def test_zone_2_keeps_its_line_covered_and_says_where_it_overlaps():
@@ -206,7 +208,10 @@ def test_no_load_current_is_invented():
     grid = replace(FEEDER, elements=(*rest, replace(last, rating_ka=None)))
     result = run(grid, PHASE_RULES)
     expect(result, "CD@C", stage3_ka=math.nan, zone3_ohm=math.nan, stage2_ka=LAST_STAGE_2)
-    assert "stage III is not set, as the line has no rating" in result.sheets["CD@C"].verdict
+    assert (
+        "stage III (I>, ANSI 51/67) is not set, as the line has no rating"
+        in result.sheets["CD@C"].verdict
+    )
     assert flags(result, "BC@B", "stage3")["not_graded"].others == ("CD@C",)
     given = run(grid, {"stage3": True, "load": {"unrated_ka": 0.1}})
     expect(given, "CD@C", stage3_ka=ABOVE_LOAD * 0.1)

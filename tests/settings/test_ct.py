@@ -3,7 +3,7 @@ import math
 import pytest
 
 from eocs_plugin import InputError, Study
-from eocs_plugin.settings.ct import parse_ratio
+from eocs_plugin.settings.rules.ct import parse_ratio
 from tests.settings.support import FEEDER, E, expect, flags, run
 
 

@@ -11,7 +11,8 @@ from rdflib import Literal
 from eocs_plugin import InputError, Study
 from eocs_plugin.cli import main
 from eocs_plugin.faults import solver
-from eocs_plugin.search.inquiry import Inquiry
+from eocs_plugin.search import FaultStudy
+from eocs_plugin.search.engine import Engine
 from tests.export.cgmes.support import CIM100, EOCS, graph
 from tests.settings.support import FEEDER, PHASE_RULES, TWO_SOURCE_RING, E, expect, run
 
@@ -61,27 +62,29 @@ def test_further_rules_are_exact_under_a_heuristic_search():
 
 
 def test_a_bounded_current_gives_a_bounded_setting(monkeypatch):
-    monkeypatch.setattr(solver, "settle", lambda *_: False)
+    monkeypatch.setattr(solver, "iterate_converters", lambda *_: False)
     result = run(FEEDER, {"stage2": True}, search={"method": "exhaustive", "k": 0})
     assert result.sheets["AB@A"].values["stage2_ka"].proof == "bounded"
 
 
 def test_an_unbounded_branch_coefficient_gives_safe_settings(monkeypatch):
-    ask = Inquiry.ask
+    ask = FaultStudy.extremes
 
     def without_bounds(self, questions, case="max"):
         pairs = zip(questions, ask(self, questions, case), strict=True)
         return [replace(a, value=math.inf, proof="bounded") if q.over else a for q, a in pairs]
 
-    monkeypatch.setattr(Inquiry, "ask", without_bounds)
+    monkeypatch.setattr(FaultStudy, "extremes", without_bounds)
     result = run(FEEDER, PHASE_RULES)
     expect(result, "AB@A", stage2_ka=1.1 * E / 30, zone2_ohm=25, zone3_ohm=0.85 * E / 0.3 / 0.75)
-    assert "zone 2 must cover its line" in result.sheets["AB@A"].verdict
+    assert "zone 2 (ANSI 21) must cover its line" in result.sheets["AB@A"].verdict
 
 
 def test_stage_1_alone_has_a_sheet_and_asks_nothing_more(monkeypatch, tmp_path):
-    monkeypatch.setattr(Inquiry, "network", None)
+    asked, solve = [], Engine.__call__
+    monkeypatch.setattr(Engine, "__call__", lambda e, part: asked.extend(part) or solve(e, part))
     result = run(FEEDER, {})
+    assert len(asked) == len(result.extremes)
     assert result.sheets["AB@A"].values["pickup_ka"].numbers == "1.2 * 2.117 kA"
     assert sorted(path.name for path in result.write(tmp_path)) == ["run.json", "settings.csv"]
 

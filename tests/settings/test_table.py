@@ -2,11 +2,10 @@ import pytest
 
 from eocs_plugin.errors import InputError
 from eocs_plugin.faults.superposition import Superposition
-from eocs_plugin.grid import Bus, Grid, ImportReport, Line
+from eocs_plugin.grid import Bus, Grid, Line, Relay
+from eocs_plugin.search import ContingencySet, FaultStudy, WorstCase
 from eocs_plugin.search.exact import Exact
-from eocs_plugin.search.inquiry import Inquiry
-from eocs_plugin.search.problem import Extreme, OutageBounds, Relay
-from eocs_plugin.settings.stage1 import Stage1
+from eocs_plugin.settings.rules.stage1 import Stage1
 from eocs_plugin.settings.table import set_relays
 
 GRID = Grid(
@@ -19,9 +18,9 @@ GRID = Grid(
 
 
 def table(infeed="ok", settled=True, rules=None):
-    extreme = Extreme(Relay("L1", "a", "b"), infeed, 1.0, 2.0, ("L2", "L3"), "proved", settled)
-    inquiry = Inquiry(GRID, Superposition(), Exact(), OutageBounds(0, ()), ImportReport())
-    return set_relays(inquiry, [extreme], rules or [Stage1()])[0]
+    extreme = WorstCase(Relay("L1", "a", "b"), infeed, 1.0, 2.0, ("L2", "L3"), "proved", settled)
+    faults = FaultStudy(GRID, Superposition(), ContingencySet(0, ()), Exact())
+    return set_relays(faults, [extreme], rules or [Stage1()])[0]
 
 
 def test_a_row():
@@ -45,7 +44,7 @@ def test_a_weak_unsettled_relay_keeps_its_pickup_and_is_flagged_twice():
     row = table("weak_infeed", settled=False, rules=[Stage1(reliability_factor=1.5)]).loc["L1@a"]
     assert row["pickup_ka"] == 3.0
     assert "only inverters" in row["note"]
-    assert "did not settle" in row["note"]
+    assert "did not converge" in row["note"]
 
 
 def test_no_rule_overwrites_another():

@@ -1,12 +1,9 @@
 """A CGMES 3.0 model of a grid that came in another format, for the relays to refer to."""
 
-from __future__ import annotations
-
 import io
 import math
 import zipfile
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from eocs_plugin.export.cgmes import limits
 from eocs_plugin.export.cgmes.links import End, Model
@@ -26,9 +23,7 @@ from eocs_plugin.grid import (
     Transformer,
     Winding,
 )
-
-if TYPE_CHECKING:
-    from eocs_plugin.export.result import Result
+from eocs_plugin.result import Result
 
 
 def own_model(result: Result, tripping_limits: bool) -> tuple[Model, bytes]:
@@ -185,7 +180,7 @@ def _feeder(frame: Frame, feeder: Feeder) -> None:
         **level("max", feeder.maximum),
         **(level("min", feeder.minimum) if feeder.minimum else {}),
         f"{kind}.voltageFactor": feeder.maximum.voltage_factor,
-        # pypowsybl drops a feeder without these. It cannot give more than its fault level.
+        # pypowsybl drops an external grid without these. It cannot give more than its fault level.
         f"{kind}.governorSCD": 0,
         **{f"{kind}.max{power}": feeder.maximum.sk_mva for power in "PQ"},
         **{f"{kind}.min{power}": -feeder.maximum.sk_mva for power in "PQ"},

@@ -1,10 +1,7 @@
 """Stage I as tripping-current limits: the one form of a setting that is inside the profiles."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from eocs_plugin.export.cgmes.links import End, Model
 from eocs_plugin.export.cgmes.rdf import (
@@ -17,10 +14,8 @@ from eocs_plugin.export.cgmes.rdf import (
     amperes,
     mrid,
 )
-from eocs_plugin.export.cgmes.stages import STAGE_1
-
-if TYPE_CHECKING:
-    from eocs_plugin.export.result import Result
+from eocs_plugin.result import Result
+from eocs_plugin.settings.stages import STAGE_1
 
 _NAME = "Stage I tripping current"
 
@@ -45,10 +40,11 @@ def add(result: Result, ends: Mapping[str, End], eq: Document, ssh: Document | N
     """Add a limit for each relay that has a pickup. Only CGMES 3.0 has a part for `ssh`."""
     kind = _limit_type(eq, ssh is not None)
     value = "CurrentLimit.normalValue" if ssh else "CurrentLimit.value"
-    for relay, row in result.settings.to_dict("index").items():
-        if (pickup_ka := STAGE_1.pickup_ka(row)) is None:
+    stages = ((relay, stage) for relay, each in result.stages.items() for stage in each)
+    for relay, stage in stages:
+        if stage.type != STAGE_1:
             continue
-        terminal = ends[str(relay)].terminal
+        terminal, pickup_ka = ends[relay].terminal, stage.setting.value
         place = {"OperationalLimitSet.Terminal": terminal}
         group = eq.define("OperationalLimitSet", mrid("limit set", terminal.uri), _NAME, place)
         properties: Properties = {

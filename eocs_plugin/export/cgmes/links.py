@@ -1,17 +1,13 @@
 """Where each relay sits in a CGMES model."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
 
 from eocs_plugin.export.cgmes.rdf import AUTHORITY, VERSIONS, Header, Ref
-from eocs_plugin.search.problem import Relay
-
-if TYPE_CHECKING:
-    from eocs_plugin.export.result import Result
+from eocs_plugin.grid import Relay
+from eocs_plugin.grid.source import CgmesOrigin, cgmes_origin
+from eocs_plugin.result import Result
 
 _log = logging.getLogger("eocs")
 
@@ -38,7 +34,7 @@ class Model:
 
 def source_model(result: Result) -> Model | None:
     """The CGMES model that the grid was read from, if the relays can be placed in it."""
-    origin = cast("Mapping[str, Any] | None", result.grid.origin.get("cgmes"))
+    origin = cgmes_origin(result.grid)
     if origin is None:
         return None
     relays = [extreme.relay for extreme in result.extremes]
@@ -58,7 +54,7 @@ def source_model(result: Result) -> Model | None:
     )
 
 
-def _mismatch(result: Result, origin: Mapping[str, Any], relays: list[Relay]) -> str | None:
+def _mismatch(result: Result, origin: CgmesOrigin, relays: list[Relay]) -> str | None:
     ends = origin["ends"]
     merges = result.record["scenario"]["grid"].get("merge_parallel_lines")
     # A merged line's pickup is for the sum of its circuits, and wrong for any one of them.
@@ -73,11 +69,10 @@ def _is_equipment(profile: str) -> bool:
     return "/EquipmentCore/" in profile or "/CoreEquipment" in profile
 
 
-def _end(origin: Mapping[str, Any], relay: Relay) -> End:
+def _end(origin: CgmesOrigin, relay: Relay) -> End:
     def ref(id_: str) -> Ref:
         written = origin["rdf_ids"].get(id_, f"_{id_}")
         return Ref(written if written.startswith(("#", "urn:")) else f"#{written}")
 
     end = origin["ends"][relay.line][relay.bus]
-    segment = end.get("line", relay.line)  # a tie line has one at each end
-    return End(ref(segment), ref(end["terminal"]), tuple(map(ref, end["breakers"])))
+    return End(ref(end["line"]), ref(end["terminal"]), tuple(map(ref, end["breakers"])))

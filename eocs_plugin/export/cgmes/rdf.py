@@ -73,7 +73,7 @@ def mrid(*key: str) -> str:
 
 
 def amperes(current_ka: float) -> Decimal:
-    """With exactly the digits that settings.csv has."""
+    """A current in amperes, with exactly the digits that settings.csv has."""
     return Decimal(f"{current_ka:.6f}").scaleb(3)
 
 

@@ -1,61 +1,107 @@
-"""The file of CurrentRelay objects."""
+"""The exporter ``cgmes``, and its file of CurrentRelay objects."""
 
-from __future__ import annotations
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
-
+from eocs_plugin.export.cgmes import equipment, limits, links
 from eocs_plugin.export.cgmes.links import End, Model
 from eocs_plugin.export.cgmes.rdf import Document, Properties, Value, amperes, mrid
-from eocs_plugin.export.cgmes.stages import STAGE_1, STAGES, Stage, digits, distance_settings
+from eocs_plugin.export.exporter import Exporter
+from eocs_plugin.result import Result
+from eocs_plugin.settings import DistanceZone, OvercurrentStage, Stage
+from eocs_plugin.settings.stages import STAGE_1, ZONE_1, Row
 
-if TYPE_CHECKING:
-    from eocs_plugin.export.result import Result
+RELAYS_FILE = "cgmes_relays.xml"
+MODEL_FILE = "cgmes_model.zip"
 
+_LIMITS_WARNING = (
+    "some importers take a tripping-current limit for the line's thermal rating; "
+    "check the ratings after importing these limits"
+)
+
+_log = logging.getLogger("eocs")
 PROFILE = "urn:eocs:profile:RelaySettings:1"
 
-_Row = Mapping[Any, Any]
+_LINE_PROPERTIES = "angle", "earthFactor", "earthFactorAngle"
+
+
+class Cgmes(Exporter):
+    """CIM CurrentRelay objects, as an extension beside the grid's CGMES model."""
+
+    name = "cgmes"
+
+    tripping_limits: bool = False
+    """Also give stage I as tripping-current limits, which some importers take for ratings."""
+
+    def files(self, result: Result) -> Mapping[str, bytes]:
+        files = {}
+        if (model := links.source_model(result)) is None:
+            model, files[MODEL_FILE] = equipment.own_model(result, self.tripping_limits)
+        elif self.tripping_limits:
+            files |= limits.files(result, model)
+        if self.tripping_limits:
+            _log.warning(_LIMITS_WARNING)
+        return {RELAYS_FILE: document(result, model), **files}
 
 
 def document(result: Result, model: Model) -> bytes:
-    """One relay for each row of the settings and each function that has columns there."""
+    """One object for each relay and each protection function that the study sets."""
     description = f"Relay settings of the study {result.name}. A CIM extension to CGMES."
     file = Document(model.header, description, PROFILE, extended=True)
     file.depends_on += model.equipment
-    functions: dict[str, list[Stage]] = {}
-    for stage in STAGES:
-        if stage.pickup_column in result.settings:
-            functions.setdefault(stage.function, []).append(stage)
+    functions, stages = dict.fromkeys(each.function for each in result.stage_types), result.stages
     for relay, row in result.settings.to_dict("index").items():
         end = model.ends[str(relay)]
         name = f"{row['name'] or row['line']} at {row['bus_name'] or row['bus']}"
-        relays = [("CurrentRelay", key, _settings(row, each)) for key, each in functions.items()]
-        if "zone1_ohm" in row:
-            relays.append(("ProtectionEquipment", "distance", distance_settings(row)))
-        for kind, function, settings in relays:
+        for function in functions:
+            own = [stage for stage in stages[str(relay)] if stage.type.function == function]
+            is_distance = function == ZONE_1.function
             properties = {
-                **settings,
+                **(_zones(own) if is_distance else _overcurrent(own)),
                 **_place(end),
                 "eocs:Relay.id": str(relay),
                 "eocs:Relay.function": function,
-                "eocs:Relay.ctRatio": digits(row.get("ct_ratio")),
+                "eocs:Relay.ctRatio": _digits(row.get("ct_ratio")),
                 "eocs:Relay.severity": int(row["severity"]),
                 "eocs:Relay.verdict": row["verdict"],
                 **(_findings(row) if function == STAGE_1.function else {}),
             }
+            kind = "ProtectionEquipment" if is_distance else "CurrentRelay"
             # By terminal, since a bus's id may change with the switching state.
             file.define(kind, mrid("relay", end.terminal.uri, function), name, properties)
     return file.content()
 
 
-def _settings(row: _Row, stages: Iterable[Stage]) -> Properties:
+def _overcurrent(stages: Iterable[Stage]) -> Properties:
     settings: dict[str, Value] = {"CurrentRelay.inverseTimeFlag": False}
     for stage in stages:
-        if (pickup_ka := stage.pickup_ka(row)) is not None:
-            settings[f"CurrentRelay.currentLimit{stage.number}"] = amperes(pickup_ka)
-            settings[f"CurrentRelay.timeDelay{stage.number}"] = stage.delay_s(row)
-            settings[f"eocs:Relay.directional{stage.number}"] = stage.is_directional(row)
+        if isinstance(stage, OvercurrentStage):
+            settings[f"CurrentRelay.currentLimit{stage.type.number}"] = amperes(stage.pickup_ka)
+            settings[f"CurrentRelay.timeDelay{stage.type.number}"] = stage.delay_s
+            settings[f"eocs:Relay.directional{stage.type.number}"] = stage.directional
     return settings
+
+
+def _zones(stages: Iterable[Stage]) -> Properties:
+    """CIM has no class for distance relays, so these properties are our own."""
+    values: dict[str, float | None] = {}
+    line: Sequence[float | None] = ()
+    for zone in stages:
+        if isinstance(zone, DistanceZone):
+            values[f"reach{zone.type.number}"] = zone.reach_ohm
+            values[f"timeDelay{zone.type.number}"] = (
+                zone.delay_s if zone.type.delay_column else None
+            )
+            line = zone.line_angle_deg, zone.k0, zone.k0_angle_deg
+    values |= zip(_LINE_PROPERTIES, line, strict=False)
+    return {f"eocs:Distance.{name}": _digits(value) for name, value in values.items()}
+
+
+def _digits(value: float | None) -> Decimal | None:
+    """A number with the six decimals of settings.csv."""
+    return None if value is None or math.isnan(value) else Decimal(f"{value:.6f}")
 
 
 def _place(end: End) -> Properties:
@@ -66,7 +112,7 @@ def _place(end: End) -> Properties:
     }
 
 
-def _findings(row: _Row) -> Properties:
+def _findings(row: Row) -> Properties:
     return {
         "eocs:Relay.status": row["status"],
         "eocs:Relay.proof": row["proof"],

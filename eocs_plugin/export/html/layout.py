@@ -34,7 +34,7 @@ _ALONE = np.zeros(1, complex)
 
 
 def positions(grid: Grid) -> tuple[Points, int]:
-    """Of all buses, in units of a typical branch, and how many stand where the grid puts them."""
+    """Each bus's position in units of a typical branch, and how many the grid itself gives."""
     links, given = _links(grid), _given(grid)
     known = np.isfinite(given)
     points = given / _typical_length(links, given)
@@ -83,7 +83,7 @@ def _typical_length(links: sparse.csr_array, points: Points) -> float:
 
 
 def _filled_in(links: sparse.csr_array, points: Points) -> Points:
-    """With each missing point near its neighbours. The others stay."""
+    """The points, with each missing one put near its neighbours."""
     known = np.isfinite(points)
     nearest = dijkstra(
         links, indices=np.flatnonzero(known), min_only=True, return_predecessors=True

@@ -1,27 +1,34 @@
 """Puts the report together: the template, the data, the scripts and plotly.js."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 from collections import Counter
+from collections.abc import Mapping
 from importlib.metadata import distribution
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import yaml
 from jinja2 import Environment, StrictUndefined
 
 from eocs_plugin import wording
+from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.export.html.diagram import diagram, label
 from eocs_plugin.export.html.relays import relays
-
-if TYPE_CHECKING:
-    from eocs_plugin.export.result import Result
+from eocs_plugin.result import Result
 
 _SCRIPTS = ("data.js", "diagram.js", "sheet.js", "table.js", "curves.js", "report.js")
 _TOPICS = ("warning", "assumed", "left out")
+REPORT_FILE = "report.html"
+
+
+class Html(Exporter):
+    """A report to look at and hand on: the grid, the settings and their calculation sheets."""
+
+    name = "html"
+
+    def files(self, result: Result) -> Mapping[str, bytes]:
+        return {REPORT_FILE: page(result).encode(errors="backslashreplace")}
 
 
 def page(result: Result) -> str:

@@ -1,20 +1,18 @@
 """The settings table and the calculation sheets, as data for the page."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from eocs_plugin.export.html.diagram import label
-from eocs_plugin.faults.kinds import ShortCircuit
+from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.grid import Grid
-from eocs_plugin.settings.sheet import Condition, Figure, Finding, Sheet, Step, quantity
-
-if TYPE_CHECKING:
-    from eocs_plugin.export.result import Result
+from eocs_plugin.result import Result
+from eocs_plugin.settings import Quantity, Step
+from eocs_plugin.settings.sheet import Finding, Sheet
+from eocs_plugin.settings.steps import Condition, quantity
 
 _SHOWN_OTHERWISE = {"line", "name", "bus", "remote_bus", "status", "note", "severity", "verdict"}
 _SHOWN_OTHERWISE |= {"bus_name", "remote_bus_name", "outage_names"}
@@ -50,7 +48,7 @@ class _Pool:
         figures = tuple(self._figure(*each) for each in step.figures.items())
         return self.add((self.add(step.title), self.add(formula), numbers, result, figures))
 
-    def _figure(self, symbol: str, figure: Figure) -> int:
+    def _figure(self, symbol: str, figure: Quantity) -> int:
         condition = figure.condition and self._condition(figure.condition)
         return self.add((symbol, str(figure), self.add(figure.meaning), figure.proof, condition))
 

@@ -8,9 +8,9 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from eocs_plugin.compiled import Reals
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.files import read_bytes
+from eocs_plugin.kernels.compiler import Reals
 from eocs_plugin.learning.transfer import features
 
 SHIPPED = Path(__file__).with_name("weights.safetensors")

@@ -1,7 +1,7 @@
 """Small PowerFactory models, written as DGS."""
 
 from eocs_adapters.powerfactory import PowerFactory
-from eocs_plugin.grid import ImportReport, Source
+from eocs_plugin.grid import GridSource, ImportReport
 
 OVERHEAD = {"rline": 0.1, "xline": 0.4, "rline0": 0.3, "xline0": 1.2, "sline": 0.6, "rtemp": 80}
 TYPE_TR2 = {"strn": 40, "utrn_h": 115, "utrn_l": 21, "uktr": 13, "pcutr": 2000}
@@ -140,7 +140,7 @@ def everything():
 
 def read(source, **options):
     """The grid of a path or an application, and the report's notes as lines of text."""
-    source = Source((source,)) if hasattr(source, "suffix") else Source(live=source)
+    source = GridSource((source,)) if hasattr(source, "suffix") else GridSource(live=source)
     report = ImportReport()
     grid = PowerFactory(**options).read(source, report)
     return grid, "\n".join(f"{n.topic}: {n.text}: {', '.join(n.ids)}" for n in report.notes)

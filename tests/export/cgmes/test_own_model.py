@@ -2,13 +2,15 @@
 
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from rdflib import RDF
 
-from eocs_plugin import Study
-from eocs_plugin.export.cgmes import Cgmes, relays, stages
+from eocs_plugin import Study, hookimpl
+from eocs_plugin.export.cgmes.relays import Cgmes
 from eocs_plugin.grid import Impedance, Motor, Switch, Transformer, Winding
+from eocs_plugin.settings import OvercurrentStage, Quantity, SettingRule, StageType
 from tests.export.cgmes import support
 from tests.export.cgmes.support import CIM100 as CIM
 from tests.export.cgmes.support import EOCS, MD, export, graph, network, written
@@ -138,20 +140,42 @@ def test_text_stays_text(tmp_path, text):
     assert network(*written(tmp_path)).get_lines().index.size == 1
 
 
-def test_a_row_in_the_table_of_stages_exports_a_further_column(tmp_path, monkeypatch):
-    more = stages.Stage("phase", 3, "i3_ka", "t3_s"), stages.Stage("earth", 1, "e1_ka")
-    monkeypatch.setattr(relays, "STAGES", (stages.STAGE_1, *more))
-    result = Study(RADIAL, k=0, overrides={"relays": ["AB@A"]}).run()
-    result = replace(result, settings=result.settings.assign(i3_ka=0.6, t3_s=1.5, e1_ka=2.0))
-    (path := tmp_path / "relays.xml").write_bytes(Cgmes().files(result)["cgmes_relays.xml"])
+def exported(result, folder):
+    """A function from a protection function and a property to its number in the export."""
+    (path := folder / "relays.xml").write_bytes(Cgmes().files(result)["cgmes_relays.xml"])
     rdf = graph(path)
-    by_function = {str(f): relay for relay, f in rdf.subject_objects(EOCS["Relay.function"])}
+    relays = {str(f): relay for relay, f in rdf.subject_objects(EOCS["Relay.function"])}
+    return lambda function, name: float(rdf.value(relays[function], CIM[f"CurrentRelay.{name}"]))
 
-    def value(function, name):
-        return float(rdf.value(by_function[function], CIM[f"CurrentRelay.{name}"]))
 
-    assert (value("phase", "currentLimit3"), value("phase", "timeDelay3")) == (600, 1.5)
-    assert value("earth", "currentLimit1") == 2000
+def test_a_plugins_stage_reaches_the_table_the_secondary_values_and_the_export(tmp_path):
+    kind = StageType("negative", 2, "unbalance", "I2>, ANSI 46", "N", "i2_ka", "i2_s")
+
+    class Unbalance(SettingRule):
+        name = "unbalance"
+
+        def apply(self, context):
+            pickup, delay = Quantity("pickup", 0.06, "kA"), Quantity("delay", 1.5, "s")
+            for relay in context.relays:
+                context.worksheets.set_stage(relay, OvercurrentStage(kind, pickup, delay))
+            return context.written(kind.columns)
+
+    plugin = SimpleNamespace(eocs_setting_rules=hookimpl(lambda: [Unbalance]))
+    overrides = {"relays": ["AB@A"], "settings": {"unbalance": True, "ct": {"ratio": "600/1"}}}
+    result = Study(RADIAL, k=0, overrides=overrides, plugins=[plugin]).run()
+    row, value = result.settings.loc["AB@A"], exported(result, tmp_path)
+    assert list(row[["i2_ka", "i2_s", "i2_secondary_a"]]) == pytest.approx([0.06, 1.5, 0.1])
+    assert (value("negative", "currentLimit2"), value("negative", "timeDelay2")) == (60, 1.5)
+
+
+def test_the_export_follows_a_table_that_a_program_has_changed(tmp_path):
+    result = Study(RADIAL, k=0, overrides={"relays": ["AB@A"]}).run()
+    assert result.stages["AB@A"][0].setting.proof == "proved"
+    result.settings.loc["AB@A", ["pickup_ka", "stage3_ka", "stage3_s"]] = 9.0, 0.6, 1.5
+    value = exported(result, tmp_path)
+    names = "currentLimit1", "currentLimit3", "timeDelay3"
+    assert [value("phase", name) for name in names] == [9000, 600, 1.5]
+    assert result.stages["AB@A"][0].setting.proof is None
 
 
 def test_limits_come_with_a_warning(tmp_path, caplog):

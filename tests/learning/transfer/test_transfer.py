@@ -10,16 +10,16 @@ import pytest
 
 from eocs_plugin import Study
 from eocs_plugin.faults.iec60909 import Iec60909
-from eocs_plugin.faults.solver import Solver
+from eocs_plugin.faults.solver import FaultSolver
 from eocs_plugin.faults.superposition import Superposition
-from eocs_plugin.grid import ImportReport, Motor, Renewable
-from eocs_plugin.learning.transfer import Transfer
-from eocs_plugin.learning.transfer.estimates import Estimates
+from eocs_plugin.grid import ImportReport, Motor, Relay, Renewable
+from eocs_plugin.learning.transfer.context import NetworkContext, RelayContext
 from eocs_plugin.learning.transfer.features import features, first_order
-from eocs_plugin.learning.transfer.scene import Scene, Stage
+from eocs_plugin.learning.transfer.search import Estimates, Transfer
+from eocs_plugin.search import ContingencySet
 from eocs_plugin.search.exact import Exact
-from eocs_plugin.search.probe import Probe
-from eocs_plugin.search.problem import OutageBounds, Relay, largest_current
+from eocs_plugin.search.exhaustive import ReferenceEvaluator
+from eocs_plugin.search.queries import largest_current
 from tests.grids import (
     grid_of,
     line,
@@ -45,7 +45,7 @@ def ring(*more, buses="ABCD"):
 
 
 def scene_of(grid, k=2):
-    return Scene.of(Stage(network_of(grid), line_outages(grid, k)), AB)
+    return RelayContext.of(NetworkContext(network_of(grid), line_outages(grid, k)), AB)
 
 
 def test_one_proposal_opens_the_ring_and_the_first_of_equals_wins():
@@ -57,24 +57,24 @@ def test_one_proposal_opens_the_ring_and_the_first_of_equals_wins():
 def test_a_pair_is_found_whose_halves_do_next_to_nothing_alone():
     twins = line("AC", 0.01j), line("AC", 0.01j, "twin")
     grid = grid_of("ABC", machine("A"), line("AB", 10j), line("CB", 5j), *twins)
-    bounds = OutageBounds(2, (("AC",), ("twin",)))
+    bounds = ContingencySet(2, (("AC",), ("twin",)))
     (found,) = Transfer(proposals=1).run(network_of(grid), [AB], bounds)
     assert (found.outages, found.i_max_ka) == (("AC", "twin"), pytest.approx(OPEN_RING_KA))
 
 
 def test_no_proposal_is_spent_on_a_forbidden_split():
     grid = ring(line("AB", 40j, "long"))
-    bounds = OutageBounds(1, (("AC", "CB"), ("long",)), allow_split=False)
+    bounds = ContingencySet(1, (("AC", "CB"), ("long",)), allow_split=False)
     assert Transfer(proposals=1).run(network_of(grid), [AB], bounds)[0].outages == ("long",)
 
 
 @pytest.mark.parametrize(
     "bounds",
     [
-        OutageBounds(0, (("AC",),)),
-        OutageBounds(2, ()),
-        OutageBounds(9, (("AB",),)),
-        OutageBounds(2, (("AC", "CB"),), allow_split=False),
+        ContingencySet(0, (("AC",),)),
+        ContingencySet(2, ()),
+        ContingencySet(9, (("AB",),)),
+        ContingencySet(2, (("AC", "CB"),), allow_split=False),
     ],
 )
 def test_with_nothing_to_take_out_the_initial_current_stands(bounds):
@@ -85,7 +85,7 @@ def test_with_nothing_to_take_out_the_initial_current_stands(bounds):
 def test_the_first_order_effect_of_a_line_and_of_a_stranded_converter():
     assert first_order(scene_of(ring())) == pytest.approx([58.4 / 34.2 - 1] * 2)
     spur = grid_of("ABC", machine("A"), line("AB", 10j), line("AC", 1j), renewable("C", 10))
-    (extreme,) = Exact().run(network_of(spur), [AB], OutageBounds(0, ()))
+    (extreme,) = Exact().run(network_of(spur), [AB], ContingencySet(0, ()))
     assert first_order(scene_of(spur)) == pytest.approx([OPEN_RING_KA / extreme.i_max_ka - 1])
 
 
@@ -101,14 +101,17 @@ def test_without_converters_estimates_are_the_currents_solved_from_scratch(seed)
     grid = random_grid(seed)
     grid = grid.without({unit.id for unit in grid.every((Renewable, Motor))})
     network, bounds = network_of(grid), random_outages(grid, seed, 2)
-    stage = Stage(network, bounds)
-    scene = next(filter(None, (Scene.of(stage, relay) for relay in relays_of(grid))))
-    sets = [each for size in (1, 2) for each in combinations(scene.candidates, size)][::3]
-    probe, spared = Probe(Solver(network), largest_current(scene.relay)), {scene.relay.line}
-    ids = ({id_ for c in each for id_ in bounds.candidates[c]} - spared for each in sets)
-    expected_ka = [probe.merit(Solver(network.without(each)))[0] for each in ids]
-    found_pu = Estimates(scene, np.arange(len(scene.candidates))).currents_pu(sets)
-    assert found_pu * network.base_ka[scene.fault] == pytest.approx(expected_ka, abs=1e-4)
+    shared = NetworkContext(network, bounds)
+    context = next(filter(None, (RelayContext.of(shared, relay) for relay in relays_of(grid))))
+    sets = [each for size in (1, 2) for each in combinations(context.candidates, size)][::3]
+    probe, protected = (
+        ReferenceEvaluator(FaultSolver(network), largest_current(context.relay)),
+        {context.relay.line},
+    )
+    ids = ({id_ for c in each for id_ in bounds.candidates[c]} - protected for each in sets)
+    expected_ka = [probe.objective(FaultSolver(network.without(each)))[0] for each in ids]
+    found_pu = Estimates(context, np.arange(len(context.candidates))).currents_pu(sets)
+    assert found_pu * network.base_ka[context.fault] == pytest.approx(expected_ka, abs=1e-4)
 
 
 @pytest.mark.parametrize("method", [Superposition(), Iec60909()], ids=lambda method: method.name)
@@ -117,11 +120,11 @@ def test_on_awkward_grids_the_current_is_real_and_near_the_largest(method, seed)
     grid = random_grid(seed, buses=12, loops=6)
     network, relays = method.network(grid, ImportReport()), relays_of(grid)[::3]
     bounds = random_outages(grid, seed, k=1 + seed % 4)
-    initial = Solver(network)
+    initial = FaultSolver(network)
     proved = Exact().run(network, relays, bounds)
     for found, best in zip(Transfer().run(network, relays, bounds), proved, strict=True):
-        real_ka, _ = Probe(initial, largest_current(found.relay)).merit(
-            Solver(network.without(found.outages))
+        real_ka, _ = ReferenceEvaluator(initial, largest_current(found.relay)).objective(
+            FaultSolver(network.without(found.outages))
         )
         assert found.i_max_ka == pytest.approx(real_ka, rel=1e-6, abs=1e-9)
         assert found.i_max_ka == pytest.approx(best.i_max_ka, rel=0.01, abs=1e-9)

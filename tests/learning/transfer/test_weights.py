@@ -10,7 +10,7 @@ import safetensors.numpy
 from eocs_plugin import Study
 from eocs_plugin.cli import main
 from eocs_plugin.errors import InputError
-from eocs_plugin.learning.transfer import corpus, model
+from eocs_plugin.learning.transfer import model, training
 
 
 def saved(version=model.FORMAT, **changed):
@@ -49,9 +49,9 @@ def test_training_is_seeded_and_learns(tmp_path):
         assert main(["train-transfer", str(path), "--samples=100", "--epochs=30", "--seed=5"]) == 0
     assert paths[0].read_bytes() == paths[1].read_bytes()
     trained = model.load(paths[0])
-    unseen = list(islice(corpus.examples([Study("case39").grid], seed=6), 60))
+    unseen = list(islice(training.examples([Study("case39").grid], seed=6), 60))
     places = [
-        (scores > scores[example.worth.argmax()]).mean()
+        (scores > scores[example.importance.argmax()]).mean()
         for example in unseen
         for scores in [trained.scores(example.rows)]
     ]

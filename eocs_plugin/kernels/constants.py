@@ -1,0 +1,21 @@
+"""The numbers that the kernels share with the Python code. Importing them loads no compiler."""
+
+TIE_TOLERANCE = 1e-9
+"""A later outage set wins only with a value that is more extreme by more than this, relative."""
+NOISE = 1e-12
+"""Nor does it win by less than this."""
+NO_CURRENT_KA = 1e-7
+"""A relay that sees less than this has no source: zero is computed with rounding errors."""
+NO_VALUE = -1.0
+"""Stands for an objective whose denominator is zero."""
+STRONG_PAIR = 0.1
+"""Two outages are a strong pair if their normalised mutual response is greater than this."""
+MOST_PHASES, MOST_CONNECTIONS = 6, 2
+BEST_SET, NO_INFEED_SET, SCRATCH_SET = range(3)
+"""The rows of a query's outages."""
+GO, RELAX, STOP = range(3)
+"""The values of a workspace's `stop_flag`: go on, finish quickly on the bounds, or stop."""
+OK, WEAK_INFEED, NO_INFEED = range(3)
+"""What feeds a relay: a machine or an external grid, only converters, or nothing."""
+BRIDGE_PU = 1e-6
+"""A branch whose loop has less admittance than this is treated as a bridge."""

@@ -1,0 +1,108 @@
+"""The graph of a network: what a node can reach, which outage sets split it, and what they cut off.
+
+Every branch outside a spanning tree gets a random 63-bit label, and every tree branch the
+exclusive-or of the labels of the loops through it. Each loop crosses a cut an even number of
+times, so the labels of a cut add up to zero; those of any other set do so once in 2**63.
+"""
+
+from typing import NamedTuple
+
+from eocs_plugin.kernels.compiler import Bools, Ints, kernel, subkernel
+
+HARMLESS = -1
+"""The label of a branch whose outage splits nothing, whatever else is out."""
+
+
+class Graph(NamedTuple):
+    """Adjacency lists: node ``n`` has the entries from ``first[n]`` up to ``first[n + 1]``."""
+
+    first: Ints
+    neighbour: Ints
+    branch: Ints
+
+
+@kernel
+def mark_reachable(
+    graph: Graph, start: int, blocked: int, sink: int, reached: Bools, queue: Ints
+) -> int:
+    """Mark what can be reached from `start`, never entering `blocked` and never leaving `sink`.
+
+    Returns the number of nodes marked. They are at the front of `queue`.
+    """
+    reached[:] = False
+    if start == blocked:
+        return 0
+    reached[start], queue[0] = True, start
+    done, count = 0, 1
+    while done < count:
+        node = queue[done]
+        done += 1
+        if node == sink:
+            continue
+        for entry in range(graph.first[node], graph.first[node + 1]):
+            other = graph.neighbour[entry]
+            if other != blocked and not reached[other]:
+                reached[other], queue[count] = True, other
+                count += 1
+    return count
+
+
+class Cuts(NamedTuple):
+    label: Ints
+    """The label of each branch."""
+    place: Ints
+    """Each node's position in a depth-first order, in which every subtree is one range."""
+    below: Ints
+    """For each branch, the range of positions whose path to the root passes through it."""
+
+
+@kernel
+def label_spanning_trees(graph: Graph, cuts: Cuts, next_entry: Ints, path: Ints) -> None:
+    """Depth first, from the last node, which is earth. `path` holds nodes and branches to them."""
+    placed = 0
+    for root in range(len(cuts.place) - 1, -1, -1):
+        depth = 0 if cuts.place[root] < 0 else -1
+        path[0, 0], path[0, 1] = root, -1
+        while depth >= 0:
+            node, arrival = path[depth, 0], path[depth, 1]
+            entry = next_entry[node]
+            if cuts.place[node] < 0:
+                cuts.place[node] = placed
+                placed += 1
+            elif entry < graph.first[node + 1]:
+                next_entry[node] += 1
+                if cuts.place[graph.neighbour[entry]] < 0:
+                    depth += 1
+                    path[depth, 0], path[depth, 1] = graph.neighbour[entry], graph.branch[entry]
+            else:
+                depth -= 1
+                if arrival >= 0:
+                    _finish_subtree(graph, cuts, node, arrival, placed)
+
+
+@subkernel
+def _finish_subtree(graph: Graph, cuts: Cuts, node: int, arrival: int, placed: int) -> None:
+    cuts.below[arrival, 0], cuts.below[arrival, 1] = cuts.place[node], placed
+    cuts.label[arrival] = 0
+    for branch in graph.branch[graph.first[node] : graph.first[node + 1]]:
+        if branch != arrival:
+            cuts.label[arrival] ^= cuts.label[branch]
+
+
+@subkernel
+def completes_cut(label: int, basis: Ints, count: int, beyond: Bools, watched: int) -> bool:
+    """Whether a branch makes a cut with some of the `count` that are out. It joins their `basis`.
+
+    Row `count` of `beyond` comes in saying which nodes lie below the branch. If there is a cut, it
+    goes out saying which lie beyond that: their paths to the root cross it an odd number of times.
+    """
+    if label == HARMLESS:
+        basis[count] = 0
+        return False
+    for earlier in range(count):
+        if label ^ basis[earlier] < label:
+            label ^= basis[earlier]
+            for node in range(watched):
+                beyond[count, node] ^= beyond[earlier, node]
+    basis[count] = label
+    return label == 0

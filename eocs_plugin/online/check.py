@@ -1,0 +1,271 @@
+"""Checks each pickup in force against today's currents."""
+
+import math
+import statistics
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from typing import Self
+
+import pandas as pd
+
+from eocs_plugin import wording
+from eocs_plugin.errors import InputError, Problem
+from eocs_plugin.grid import Line, Relay
+from eocs_plugin.online.findings import Check, RelayCheck, finding, summarise
+from eocs_plugin.online.in_force import Given, Matched, Setting, match, read_settings
+from eocs_plugin.scenario import OperatingCondition, Scenario
+from eocs_plugin.search import FaultStudy, WorstCase
+from eocs_plugin.settings import Quantity, Stage
+from eocs_plugin.settings.notes import INFEED_NOTES, is_unbounded
+from eocs_plugin.settings.rules.stage1 import Stage1Checks
+from eocs_plugin.settings.sheet import Finding
+from eocs_plugin.settings.stages import STAGE_1
+from eocs_plugin.settings.steps import quantity
+from eocs_plugin.settings.table import apply_rules, set_relays
+
+ROUNDING = 1e-6
+"""The last decimal of our files."""
+
+_CURED_BY_SETTING = {
+    "overreach",
+    "lost_margin",
+    "lost_sensitivity",
+    "moved",
+    "no_pickup",
+    "missing",
+}
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    moved_percent: float
+    """A largest current that has moved by this much or more is a finding."""
+    tolerance_percent: float
+    """A pickup this close to today's has kept its margin."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.moved_percent < math.inf:
+            raise InputError(f"the move must be 0 % or more, not {self.moved_percent}")
+        if not 0 <= self.tolerance_percent < 100:
+            raise InputError(f"the tolerance must be 0 to 100 %, not {self.tolerance_percent}")
+
+    def is_below(self, one_ka: float, other_ka: float) -> bool:
+        return one_ka < other_ka * (1 - self.tolerance_percent / 100) - ROUNDING
+
+
+class RequiredSettings:
+    """What a run would set in one condition. `faults` must have a search that proves."""
+
+    def __init__(
+        self, scenario: Scenario, condition: OperatingCondition, faults: FaultStudy
+    ) -> None:
+        self.condition, self.faults, self._rules = condition, faults, scenario.rules
+        declared = (rule for rule in scenario.rules if isinstance(rule, Stage1Checks))
+        self.sensitivity_rule = next(declared, Stage1Checks.model_validate({}))
+        self.extremes = faults.worst_cases(condition.relays)
+        worksheets, _ = apply_rules(faults, self.extremes, [scenario.first_rule])
+        self.stages = {r: each for r in condition.relays if (each := worksheets.stage(r, STAGE_1))}
+        self.pickups_ka = {relay: stage.setting.value for relay, stage in self.stages.items()}
+
+    @classmethod
+    def of(cls, scenario: Scenario, condition: OperatingCondition) -> Self:
+        return cls(scenario, condition, condition.fault_study(scenario, scenario.default_search))
+
+    @cached_property
+    def settings(self) -> pd.DataFrame:
+        """The table of a run on this grid."""
+        return set_relays(self.faults, self.extremes, self._rules)[0]
+
+    def smallest(self, relays: Iterable[Relay]) -> dict[Relay, Quantity]:
+        """The currents that sensitivity is judged by."""
+        wanted = dict.fromkeys(relays, Quantity("no current in the minimum case", 0.0, "kA"))
+        return wanted | self.sensitivity_rule.currents(self.faults).smallest_near(wanted)
+
+
+def check(
+    scenario: Scenario,
+    condition: OperatingCondition,
+    faults: FaultStudy,
+    given: Given,
+    thresholds: Thresholds,
+) -> Check:
+    """Check settings against a grid once."""
+    matched = match(read_settings(given), condition.grid)
+    require_matching_relays(matched, condition, given)
+    required = RequiredSettings(scenario, condition, faults)
+    refuse_amperes(matched, required, given)
+    return summarise(judge(matched, required, thresholds))
+
+
+def require_matching_relays(matched: Matched, condition: OperatingCondition, given: Given) -> None:
+    """Refuse settings that name no relay of the grid, since a check of nothing must not pass."""
+    if all(setting.pickup_ka is None for setting in matched.settings.values()):
+        examples = wording.some([relay.id for relay in condition.relays], 2)
+        cause = f"no entry gives a pickup for a relay of this grid, which has {examples}"
+        details = (Problem(each.findings[0].text) for each in matched.unknown[:3])
+        raise _in(InputError(cause, *details), given)
+
+
+def refuse_amperes(matched: Matched, required: RequiredSettings, given: Given) -> None:
+    """Refuse pickups that look like amperes. Taken for kA, they would hide every overreach."""
+    ratios = [
+        setting.pickup_ka / required.pickups_ka[relay]
+        for relay, setting in matched.settings.items()
+        if setting.pickup_ka and setting.i_max_ka is None and required.pickups_ka.get(relay)
+    ]
+    if ratios and (ratio := statistics.median_low(ratios)) > 100:
+        cause = f"the pickups are about {ratio:,.0f} times what the grid needs"
+        raise _in(InputError(f"{cause}; if they are amperes, name the column pickup_a"), given)
+
+
+def _in(error: InputError, given: Given) -> InputError:
+    return error.in_file(given) if isinstance(given, str | PathLike) else error
+
+
+def judge(
+    matched: Matched, required: RequiredSettings, thresholds: Thresholds, brief: bool = False
+) -> list[RelayCheck]:
+    """Check each relay. With `brief`, sensitivity is searched only where it could be lost."""
+    needed = required.sensitivity_rule.sensitivity
+    smallest = required.smallest(
+        relay
+        for relay, setting in matched.settings.items()
+        if setting.pickup_ka and relay in required.stages and needed
+        if not (brief and _was_sensitive(setting, needed) is False)
+    )
+    checks = []
+    for extreme in required.extremes:
+        relay = extreme.relay
+        setting = matched.settings.get(relay)
+        case = _RelayInService(extreme, setting, required.stages.get(relay), smallest.get(relay))
+        twice = [matched.twice[relay]] if relay in matched.twice else []
+        checks.append(case.check(thresholds, needed, twice))
+    return [*checks, *_idle(matched.settings, required.condition), *matched.unknown]
+
+
+def _was_sensitive(setting: Setting, required: float) -> bool | None:
+    return None if setting.sensitivity is None else setting.sensitivity >= required - ROUNDING
+
+
+def _idle(settings: Mapping[Relay, Setting], condition: OperatingCondition) -> Iterator[RelayCheck]:
+    studied, working = set(condition.relays), {line.id for line in condition.grid.working(Line)}
+    for relay, setting in settings.items():
+        if relay not in studied:
+            found = finding("not_studied", "the scenario has no such relay, so it is not checked")
+            if relay.line not in working:
+                found = finding("line_out", "its line is out of service")
+            yield RelayCheck(relay.id, (found,), setting.pickup_ka, earlier_ka=setting.i_max_ka)
+
+
+@dataclass(frozen=True)
+class _RelayInService:
+    """One relay that is in service."""
+
+    extreme: WorstCase
+    setting: Setting | None
+    stage: Stage | None
+    """The stage I that a run would give it."""
+    smallest: Quantity | None
+
+    @property
+    def today_ka(self) -> float | None:
+        return self.stage.setting.value if self.stage else None
+
+    @property
+    def pickup_ka(self) -> float | None:
+        return self.setting.pickup_ka if self.setting else None
+
+    @property
+    def earlier_ka(self) -> float | None:
+        return self.setting.i_max_ka if self.setting else None
+
+    @property
+    def sensitivity(self) -> float | None:
+        return self.smallest.value / self.pickup_ka if self.smallest and self.pickup_ka else None
+
+    def check(self, thresholds: Thresholds, required: float, more: Sequence[Finding]) -> RelayCheck:
+        found = [
+            self._reach(thresholds),
+            self._sensitivity(thresholds, required),
+            self._move(thresholds),
+            *more,
+            self._infeed(),
+        ]
+        findings = tuple(filter(None, found))
+        return RelayCheck(
+            self.extreme.relay.id,
+            findings,
+            self.pickup_ka,
+            None if is_unbounded(self.extreme) else self.extreme.i_max_ka,
+            self.earlier_ka,
+            self._proposal_ka(findings, thresholds),
+            self.sensitivity,
+        )
+
+    def _proposal_ka(self, findings: Sequence[Finding], thresholds: Thresholds) -> float | None:
+        codes = {each.code for each in findings}
+        if self.today_ka is None or not codes & _CURED_BY_SETTING:
+            return None
+        if self.pickup_ka is None or "overreach" in codes:
+            return round(self.today_ka, 6)
+        differs = thresholds.is_below(*sorted([self.pickup_ka, self.today_ka]))
+        return round(self.today_ka, 6) if differs else None
+
+    def _reach(self, thresholds: Thresholds) -> Finding | None:
+        pickup_ka, i_max_ka = self.pickup_ka, self.extreme.i_max_ka
+        if self.setting is None:
+            return self._found("missing", "the settings in force do not list it")
+        if pickup_ka is not None and is_unbounded(self.extreme):
+            cause = "the search ran out of time with no upper bound, so no pickup is shown safe"
+            return self._found("overreach", f"{cause}; raise search.time_limit_s or lower k")
+        if self.today_ka is None:
+            return None
+        if pickup_ka is None:
+            return self._found("no_pickup", "a source feeds it, but it has no pickup")
+        if pickup_ka < i_max_ka - ROUNDING:
+            gives = "may give up to" if self.extreme.proof == "bounded" else "gives"
+            fault = f"a fault on bus {self.extreme.relay.remote_bus}"
+            return self._found("overreach", f"{fault} {gives} {quantity(i_max_ka, 'kA')}")
+        if thresholds.is_below(pickup_ka, self.today_ka):
+            margins = f"{pickup_ka / i_max_ka:.3f}, needs {self.today_ka / i_max_ka:g}"
+            return self._found("lost_margin", f"pickup over largest current is {margins}")
+        return None
+
+    def _sensitivity(self, thresholds: Thresholds, required: float) -> Finding | None:
+        least, pickup_ka, today_ka = self.smallest, self.pickup_ka, self.today_ka
+        if not (least and self.setting and pickup_ka and today_ka):
+            return None
+        if least.value >= required * (pickup_ka - ROUNDING) * (1 - ROUNDING):
+            return None
+        lost = _was_sensitive(self.setting, required)
+        detail = f"sensitivity is {self.sensitivity:.3f}, needs {required:g}"
+        if lost is False:
+            detail += "; it was too low when set"
+        elif lost is None:
+            lost = least.value >= required * today_ka and thresholds.is_below(today_ka, pickup_ka)
+            detail += f"; today's pickup gives {least.value / today_ka:.3f}"
+        outages = least.condition.outages if least.condition else ()
+        code = "lost_sensitivity" if lost else "insensitive"
+        return finding(code, detail, outages, least.proof or "proved")
+
+    def _move(self, thresholds: Thresholds) -> Finding | None:
+        earlier_ka, now_ka = self.earlier_ka, self.extreme.i_max_ka
+        if earlier_ka is None or is_unbounded(self.extreme) or abs(now_ka - earlier_ka) <= ROUNDING:
+            return None
+        if abs(now_ka - earlier_ka) < earlier_ka * thresholds.moved_percent / 100 - ROUNDING:
+            return None
+        change = f"by {100 * (now_ka / earlier_ka - 1):+.1f} %" if earlier_ka else "up from none"
+        return self._found("moved", f"the largest current has moved {change}")
+
+    def _infeed(self) -> Finding | None:
+        infeed = self.extreme.infeed
+        if infeed == "weak_infeed":
+            return finding(infeed, INFEED_NOTES[infeed])
+        if infeed == "no_infeed" and self.pickup_ka is not None:
+            return finding(infeed, "no source behind the relay, so its pickup is idle")
+        return None
+
+    def _found(self, code: str, detail: str) -> Finding:
+        return finding(code, detail, self.extreme.outages, self.extreme.proof)

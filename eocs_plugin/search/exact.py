@@ -1,0 +1,45 @@
+"""The default search. ``docs/proof.md`` gives its argument, which the kernels carry out."""
+
+import math
+from collections.abc import Sequence
+
+from pydantic import Field
+
+from eocs_plugin.component import Progress, no_progress
+from eocs_plugin.faults import Network
+from eocs_plugin.grid import Relay
+from eocs_plugin.kernels.constants import TIE_TOLERANCE
+from eocs_plugin.search.engine import Engine
+from eocs_plugin.search.interface import QuerySearch, QuerySolver
+from eocs_plugin.search.precompute import precompute
+from eocs_plugin.search.queries import ContingencySet
+
+
+class Exact(QuerySearch):
+    """Proves its answer: every outage set is either solved or bounded below the best."""
+
+    name = "exact"
+    abilities = frozenset({"any_query", "proof"})
+
+    prune: bool = True
+    """False solves every set that can differ from a smaller one, to check the bounds."""
+    tolerance: float = Field(default=TIE_TOLERANCE, ge=TIE_TOLERANCE, le=0.1)
+    """No set beats the answer by more than this, relative."""
+    time_limit_s: float | None = Field(default=None, gt=0, le=1e6)
+    """For each relay's largest three-phase current. A relay that runs out gets an upper bound."""
+
+    def query_solver(
+        self, network: Network, contingencies: ContingencySet, progress: Progress = no_progress
+    ) -> QuerySolver:
+        data = precompute(network, contingencies, progress=progress)
+        tolerance = self.tolerance if self.prune else math.nan
+        return Engine(network, contingencies, data, tolerance, self.time_limit_s)
+
+    def seconds(self, network: Network, relays: Sequence[Relay], bounds: ContingencySet) -> float:
+        count = len(bounds.candidates)
+        # Bounds take care of the last two outages of a set; the others are enumerated.
+        depth, each = (bounds.k - 2, 3e-7 * count) if self.prune else (bounds.k, 2e-6)
+        if network.nearby is None and (bounds.k > 1 or not network.fixed_converters):
+            each *= 1 + len(network.converters.node) / 8
+        sets = sum(math.comb(count, size) for size in range(min(max(depth, 0), count) + 1))
+        return len(relays) * min(min(sets, 10**100) * each, self.time_limit_s or math.inf)

@@ -1,0 +1,238 @@
+"""All fault currents of one operating condition."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from eocs_plugin.component import Progress, no_progress
+from eocs_plugin.errors import InputError, did_you_mean
+from eocs_plugin.executor import Executor, Threads
+from eocs_plugin.faults import FaultMethod, Network
+from eocs_plugin.faults.kinds import SEQUENCES
+from eocs_plugin.faults.method import Case
+from eocs_plugin.grid import (
+    Feeder,
+    Grid,
+    Impedance,
+    ImportReport,
+    Line,
+    Machine,
+    Motor,
+    Relay,
+    Transformer,
+)
+from eocs_plugin.grid.report import Note
+from eocs_plugin.kernels.compiler import Reals
+from eocs_plugin.search.checkpoint import Checkpoint, CheckpointKey
+from eocs_plugin.search.evaluator import OutageEvaluator
+from eocs_plugin.search.interface import QuerySearch, QuerySolver, Search, by_network, solve_in_jobs
+from eocs_plugin.search.queries import (
+    ContingencySet,
+    CurrentQuery,
+    QueryResult,
+    WorstCase,
+    largest_current,
+)
+
+_CAN_GO_OUT = Line, Impedance, Transformer, Machine, Feeder, Motor
+
+_log = logging.getLogger("eocs")
+
+
+@dataclass(eq=False, repr=False)
+class FaultStudy:
+    """Finds extreme currents, and gives those of any outage set, in one operating condition.
+
+    It builds and factorises each network once, and searches each query once. `Study.fault_study`
+    gives one, and so does a setting rule's context.
+    """
+
+    grid: Grid
+    method: FaultMethod
+    contingencies: ContingencySet
+    search: Search
+    """Answers every query for which no other search is given."""
+    report: ImportReport = field(default_factory=ImportReport)
+    """Takes what the fault method assumes and warns of."""
+    executor: Executor = field(default_factory=Threads)
+    progress: Progress = no_progress
+    checkpoint: Checkpoint | None = None
+    logged: set[Note] | None = None
+    """If given, each of the report's warnings is logged once, and then kept here."""
+    _networks: dict[tuple[Case, int], tuple[Network, ImportReport]] = field(default_factory=dict)
+    """The one cache that a copy made by `dataclasses.replace` shares."""
+
+    def __post_init__(self) -> None:
+        self._reported: set[Network] = set()
+        self._solvers: dict[Network, QuerySolver] = {}
+        self._evaluators: dict[tuple[Network, int], OutageEvaluator] = {}
+        self._results: dict[Case, dict[CurrentQuery, QueryResult]] = {"max": {}, "min": {}}
+
+    def network(self, case: Case = "max", sequences: int = 1) -> Network:
+        """The network with the sources at their maximum or minimum, in the first `sequences`."""
+        if (case, sequences) not in self._networks:
+            notes = ImportReport()
+            network = self.method.network(self.grid, notes, case, sequences)
+            self._networks[case, sequences] = network, notes
+        network, notes = self._networks[case, sequences]
+        if network not in self._reported:
+            self._reported.add(network)
+            self.report.extend(notes)
+            self.log_warnings()
+        return network
+
+    def log_warnings(self) -> None:
+        """Log those of the report's warnings that have not been logged yet."""
+        for note in self.report.notes:
+            if self.logged is not None and note.topic == "warning" and note not in self.logged:
+                self.logged.add(note)
+                _log.warning("%s", note)
+
+    def extremes(self, queries: Sequence[CurrentQuery], case: Case = "max") -> list[QueryResult]:
+        """Search all outage sets for each query. Many in one call are faster than one by one.
+
+        Args:
+            case: Whether the sources are at their maximum or their minimum.
+
+        Returns:
+            One result for each query, in their order.
+
+        Raises:
+            InputError: A query names a terminal or a fault that is not in service.
+        """
+        searched = [replace(query, also=None) if query.also else query for query in queries]
+        known = self._results[case]
+        known |= self._search(
+            [query for query in searched if query not in known], case, self.search
+        )
+        results = [known[query] for query in searched]
+        for number, query in enumerate(queries):
+            if query.also:
+                second = replace(query, relay=query.also, over=None, also=None)
+                also_ka = self.currents([second], [results[number].outages], case).item()
+                results[number] = replace(results[number], also_ka=also_ka)
+        return results
+
+    ask = extremes  # The name of release 0.1.
+
+    def worst_cases(self, relays: Sequence[Relay], search: Search | None = None) -> list[WorstCase]:
+        """Each relay's largest current for a three-phase fault on its remote bus.
+
+        Args:
+            search: Used in place of the study's own. It may be one that proves nothing.
+        """
+        queries = [largest_current(relay) for relay in relays]
+        if search is None or search is self.search:
+            return list(map(WorstCase.of, relays, self.extremes(queries)))
+        found = self._search(queries, "max", search)
+        return [WorstCase.of(r, found[query]) for r, query in zip(relays, queries, strict=True)]
+
+    def currents(
+        self,
+        queries: Sequence[CurrentQuery],
+        outage_sets: Sequence[Collection[str]],
+        case: Case = "max",
+    ) -> Reals:
+        """Calculate each query's current or ratio under each outage set. Its goal plays no part.
+
+        Args:
+            outage_sets: The ids of the branches and machines that are out in each set. They need
+                not be within the study's contingencies.
+            case: Whether the sources are at their maximum or their minimum.
+
+        Returns:
+            A row for each set and a column for each query, in kA. A terminal that is out or has
+            no source gives 0, and a ratio with nothing to divide by gives NaN.
+
+        Raises:
+            InputError: A query or a set names something that the grid does not have.
+        """
+        numbered = [sorted({self._outage_number(id_) for id_ in ids}) for ids in outage_sets]
+        size = max([self.contingencies.k, *map(len, numbered)])
+        columns = {}
+        for network, part in self._by_network(queries, case):
+            if (evaluator := self._evaluators.get((network, size))) is None:
+                singles = ContingencySet(size, tuple((id_,) for id_ in self._outage_numbers))
+                evaluator = self._evaluators[network, size] = OutageEvaluator(network, singles)
+            for query in part:
+                values = columns[query] = evaluator.values(replace(query, goal="max"), numbered)
+                is_out = [not query.protected.isdisjoint(ids) for ids in outage_sets]
+                values[is_out] = np.nan if query.over else 0.0
+        return (
+            np.array([columns[query] for query in queries]).reshape(len(queries), len(numbered)).T
+        )
+
+    def _search(
+        self, queries: Sequence[CurrentQuery], case: Case, search: Search
+    ) -> dict[CurrentQuery, QueryResult]:
+        distinct, saved = dict.fromkeys(queries), None
+        if self.checkpoint and isinstance(search, QuerySearch):
+            key = CheckpointKey(self.grid, self.method, search, self.contingencies, case)
+            saved = self.checkpoint.section(key)
+        found = saved.known(distinct) if saved else {}
+        for network, part in self._by_network((q for q in distinct if q not in found), case):
+            prepare = partial(self._solver, search, network)
+            try:
+                with closing(solve_in_jobs(search, prepare, network, part, self.executor)) as jobs:
+                    for results in jobs:
+                        found |= results
+                        if saved:
+                            saved.add(results)
+                        self.progress("Searching", len(found), len(distinct))
+            except BaseException:
+                self._solvers.pop(network, None)  # It has been cancelled.
+                raise
+        return found
+
+    def _solver(self, search: Search, network: Network) -> QuerySolver:
+        solvers = self._solvers if search is self.search else {}
+        if network not in solvers:
+            solvers[network] = search.query_solver(network, self.contingencies, self.progress)
+        return solvers[network]
+
+    def _by_network(
+        self, queries: Iterable[CurrentQuery], case: Case
+    ) -> Iterator[tuple[Network, list[CurrentQuery]]]:
+        by_sequences = defaultdict(list)
+        for query in queries:
+            by_sequences[SEQUENCES[query.fault.type]].append(query)
+        for sequences, part in by_sequences.items():
+            network = self.network(case, sequences)
+            if causes := dict.fromkeys(
+                cause for query in part for cause in _causes(network, query)
+            ):
+                raise InputError(*causes)
+            yield from by_network(network, part)
+
+    @cached_property
+    def _outage_numbers(self) -> dict[str, int]:
+        ids = (element.id for element in self.grid.elements if isinstance(element, _CAN_GO_OUT))
+        return {id_: number for number, id_ in enumerate(ids)}
+
+    def _outage_number(self, id_: str) -> int:
+        if id_ not in self._outage_numbers:
+            hint = did_you_mean(id_, self._outage_numbers)
+            raise InputError(f"there is no branch, machine or external grid '{id_}'{hint}")
+        return self._outage_numbers[id_]
+
+
+def _causes(network: Network, query: CurrentQuery) -> Iterator[str]:
+    """Why a query cannot be put to this network."""
+    fault, elements = query.fault, network.grid.element
+    for terminal in filter(None, [query.relay, query.over]):
+        element = elements.get(terminal.element)
+        if not isinstance(element, _CAN_GO_OUT) or terminal.bus not in element.buses:
+            yield f"{terminal.id} is no terminal of a branch, a machine or an external grid"
+        elif element.id not in network.branches:
+            yield f"{terminal.id} carries no current in this case, or is out of service"
+    if fault.bus not in network.node:
+        yield f"the faulted bus '{fault.bus}' is unknown or out of service"
+    elif fault.line is not None:
+        line = elements.get(fault.line)
+        if not (isinstance(line, Line) and line.id in network.branches and fault.bus in line.buses):
+            yield f"there is no line '{fault.line}' in service at the bus '{fault.bus}'"

@@ -1,0 +1,1 @@
+"""The built-in setting rules: one module for each protection function."""

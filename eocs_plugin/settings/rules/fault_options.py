@@ -1,0 +1,38 @@
+"""The options by which a rule chooses its faults."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from eocs_plugin.faults.kinds import FaultType
+from eocs_plugin.search import FaultStudy
+from eocs_plugin.settings import SettingRule
+from eocs_plugin.settings.currents import RelayCurrents
+
+_ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+PhaseTypes = Annotated[tuple[FaultType, ...], Field(min_length=1), _ONE_OR_MORE]
+_EarthTypes = Annotated[tuple[Literal["1ph", "2ph-e"], ...], Field(min_length=1), _ONE_OR_MORE]
+
+
+class PhaseRule(SettingRule):
+    """A rule for elements that measure the largest phase current."""
+
+    fault_types: PhaseTypes = ("3ph", "2ph")
+    """The faults to be selective and sensitive for."""
+    fault_resistance_ohm: float = Field(0.0, ge=0, le=10_000)
+    """The resistance of the faults for which sensitivity is checked."""
+
+    def currents(self, faults: FaultStudy) -> RelayCurrents:
+        return RelayCurrents(faults, "phase", self.fault_types, self.fault_resistance_ohm)
+
+
+class EarthRule(SettingRule):
+    """A rule for elements that measure 3I0."""
+
+    fault_types: _EarthTypes = ("1ph", "2ph-e")
+    """The faults to be selective and sensitive for."""
+    fault_resistance_ohm: float = Field(0.0, ge=0, le=10_000)
+    """The resistance of the faults for which sensitivity is checked."""
+
+    def currents(self, faults: FaultStudy) -> RelayCurrents:
+        return RelayCurrents(faults, "earth", self.fault_types, self.fault_resistance_ohm)
