@@ -1,6 +1,6 @@
 """What every pluggable part has in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -16,6 +16,9 @@ def no_progress(title: str, done: int, total: int) -> None:
 
 class Options(BaseModel):
     """A section of a scenario: immutable, finite, and strict about unknown keys."""
+
+    version_1_defaults: ClassVar[Mapping[str, object]] = {}
+    """The options whose default is another one in a scenario of version 1."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True

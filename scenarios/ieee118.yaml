@@ -1,7 +1,7 @@
 # The IEEE 118-bus system with 18 of its 54 machines replaced by photovoltaic plants.
 # Run it with `eocs run ieee118`. The scenario ieee39 explains the basic keys;
 # this one shows the grid's options and the bounds of the search.
-version: 1
+version: 2
 
 # As a mapping, `grid` takes options.
 grid:
@@ -22,17 +22,18 @@ renewables:
 
 solver:
   method: superposition
-  renewable_levels: 3
 
 search:
   method: exact
   k: 2
   kinds: [lines]          # what may go out: lines, transformers, generators
-  allow_split: true       # false passes over the outage sets that split the grid
+  allow_split: true       # false skips the outage sets that split the grid
   # Elements that never go out:
   # never: [L8-9, L9-10]
   # Elements that go out together and count as one outage, such as lines on shared towers:
   # groups: [[L23-24, L23-25]]
+  # Open lines and couplers that may be closed. Each counts like an outage:
+  # may_close: all
 
 settings:
   reliability_factor: 1.2

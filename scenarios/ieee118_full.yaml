@@ -1,6 +1,6 @@
 # Every setting rule on the IEEE 118-bus system with 18 photovoltaic plants.
 # Run it with `eocs run ieee118_full`. The scenario ieee39_full explains the rules.
-version: 1
+version: 2
 
 # Each circuit of a double line has its own relays, which are graded with each other.
 grid: case118

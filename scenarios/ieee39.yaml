@@ -1,7 +1,7 @@
 # The IEEE 39-bus system with half of its machines replaced by photovoltaic plants.
 # Run it with `eocs run ieee39`, or copy it as the start of your own study.
 # Only `grid` is required.
-version: 1
+version: 2
 
 # A built-in name, as here, or a file relative to this one.
 # It has 34 lines, so 68 relays. Lines have ids like L16-17, transformers T2-30, machines G30.
@@ -30,8 +30,7 @@ renewables:
 # relays: [L1-2@1, L2-3]
 
 solver:
-  method: superposition
-  renewable_levels: 3     # renewables feed faults up to this many branches away; or: all
+  method: superposition   # follows the converters' curves; or iec60909, which gives more
 
 search:
   method: exact
@@ -39,5 +38,6 @@ search:
 
 settings:
   reliability_factor: 1.2 # the pickup over the largest current for a fault on the remote bus
+  directional: false      # true if stage I has a directional element everywhere
 
 export: [csv, cgmes, html]

@@ -21,7 +21,10 @@ from eocs_plugin.grid import (
     Winding,
 )
 from eocs_plugin.search import ContingencySet, CurrentQuery
+from eocs_plugin.search.exact import Exact
 
+EXACT = Exact(tolerance=1e-9)
+"""Gives the very outages of an enumeration."""
 MODELS = [
     FullPowerInverter(),
     FullPowerInverter(reactive_gain=2.5, i_limit_pu=1.1),
@@ -174,3 +177,65 @@ def random_outages(grid, seed, k):
     if len(ids) > 3 and rng.random() < 0.4:
         candidates[:3] = [tuple(ids[:3])]
     return ContingencySet(k, tuple(candidates), allow_split=rng.random() < 0.75)
+
+
+BLOCKING = MakersTable(
+    points=[
+        {"u_pu": 0.2, "id_pu": 0, "iq_pu": 0},
+        {"u_pu": 0.21, "id_pu": 0, "iq_pu": 1.1},
+        {"u_pu": 0.4, "id_pu": 0, "iq_pu": 1.1},
+        {"u_pu": 0.9, "id_pu": 1, "iq_pu": 0},
+    ]
+)
+
+
+def edge_grid(seed, buses=6):
+    """A mesh at 110, 20 or 0.4 kV with open ties, all sequences, and the edges of the numerics.
+
+    Those are an infinite bus, parallel lines without impedance, converters that block or are
+    crowbarred, and converters far larger than the machines.
+    """
+    rng = random.Random(seed)
+    vn_kv, mva, r_to_x = [(110.0, 300.0, 0.3), (20.0, 15.0, 1.8), (0.4, 0.2, 3.0)][seed % 3]
+    ids, base_ohm = [str(number) for number in range(buses)], vn_kv**2 / mva
+
+    def link(ends, id_, size_pu=None, **more):
+        x_ohm = base_ohm * (rng.uniform(0.02, 0.3) if size_pu is None else size_pu)
+        z_ohm = complex(rng.uniform(0.1, 1) * r_to_x * x_ohm, x_ohm)
+        b0_siemens = 1e-3 / base_ohm if seed % 5 == 0 and x_ohm else None
+        return line(ends, z_ohm, id_, z0_ohm=3 * z_ohm, b0_siemens=b0_siemens, **more)
+
+    def generator(bus, id_, sn_mva):
+        earthing_ohm = rng.choice([None, 0j, 0j, 0.2 * base_ohm + 0j])
+        sequences = {"z2_pu": 0.01 + rng.choice([0.2j, 0.25j]), "z0_pu": 0.08j}
+        return machine(bus, sn_mva, id_=id_, r_pu=0.01, earthing_ohm=earthing_ohm, **sequences)
+
+    tree = [(rng.choice(ids[max(i - 2, 0) : i]), ids[i]) for i in range(1, buses)]
+    loops = [rng.sample(ids, 2) for _ in range(rng.randint(0, buses // 2))]
+    elements = [link(ends, f"L{i}") for i, ends in enumerate([*tree, *loops])]
+    if rng.random() < 0.3:
+        # Not at the infinite bus, where a current would be the ratio of two zeros.
+        short = rng.choice([number for number, ends in enumerate(tree) if "0" not in ends])
+        elements[short] = link(tree[short], elements[short].id, 0)
+        elements.append(link(tree[short], "parallel", 0))
+    level = FaultLevel(sk_mva=1e10 if rng.random() < 0.4 else 8 * mva, r_to_x=0.1, x0_to_x=1.5)
+    source = Feeder(id="Q", bus="0", maximum=level)
+    elements.append(source if rng.random() < 0.5 else generator("0", "G", mva))
+    for i in range(rng.randint(0, 1 + buses // 6)):
+        elements.append(generator(rng.choice(ids[1:]), f"G{i}", mva * rng.choice([0.05, 0.5])))
+    for i in range(rng.randint(1, 1 + buses // 3)):
+        model, rating = rng.choice([*MODELS, BLOCKING, BLOCKING]), mva * rng.uniform(0.1, 1.2)
+        elements.append(renewable(rng.choice(ids), rating, model, rng.choice([0.3, 1]), f"R{i}"))
+    groups = rng.choice([("YN", "D"), ("D", "YN"), ("YN", "YN")])
+    ends = zip((rng.choice(ids), "low"), groups, strict=True)
+    windings = tuple(Winding(bus=bus, sn_mva=mva, connection=group) for bus, group in ends)
+    z_ohm = (base_ohm * (0.005 + 0.12j),)
+    extras = [
+        Transformer(id="T", windings=windings, z_ohm=z_ohm, z0_ohm=z_ohm),
+        renewable("low", mva / 2),
+        Motor(id="M", bus=rng.choice(ids), sn_mva=mva / 20, locked_rotor_current_pu=5, r_to_x=0.1),
+        link(rng.sample(ids, 2), "tie", in_service=False),
+        Switch(id="coupler", from_bus=ids[1], to_bus=ids[-1], in_service=False),
+    ]
+    elements += [each for each in extras if rng.random() < 0.5]
+    return grid_of(dict.fromkeys(ids, vn_kv) | {"low": vn_kv / 2}, *elements)

@@ -104,22 +104,28 @@ def test_labels_and_a_model_are_used_as_they_are(copy):
         True
     ] * 2
     assert not list(Path("learn").rglob("*.1*"))
-    assert_same_numbers(numbers("learn/settings.csv"), numbers(RELEASED / "learn/settings.csv"))
+    # The release did not look for reverse faults here, so its severities were too low.
+    released = numbers(RELEASED / "learn/settings.csv").drop(columns="severity")
+    assert_same_numbers(numbers("learn/settings.csv"), released)
     old = json.loads((RELEASED / "learn/metrics.json").read_text())
     assert result.record["learning"]["methods"] == old["methods"]
 
 
-def test_a_watch_restarts_with_its_log_and_its_state(copy):
+@pytest.mark.parametrize("overrides", [{}, {"version": 1}], ids=["no version", "version 1"])
+def test_a_watch_restarts_with_its_log_and_its_state(copy, overrides):
     log = Path("watch/decisions.jsonl").read_text()
     proposed = pd.read_csv("watch/proposed.csv", index_col="relay")
-    with Study("watch.yaml").watch(out="watch") as watch:
+    with Study("watch.yaml", overrides=overrides).watch(out="watch") as watch:
         assert watch.in_force == pytest.approx(
             proposed["in_force_ka"].replace(math.nan, None).to_dict()
         )
         assert not any(watch.grid.element[id_].in_service for id_ in ("L4-14", "L16-17"))
         assert watch.apply({"id": "e1", "out": "L4-14"}) == []
-        assert watch.started == []
-        assert watch.apply({"in": "L4-14"})[0]["number"] == log.count("\n") + 1
+        # Without a version it now counts every converter, and so proposes other pickups.
+        assert ("propose" in {each["decision"] for each in watch.started}) == (not overrides)
+        assert watch.started == [] or not overrides
+        number = log.count("\n") + len(watch.started) + 1
+        assert watch.apply({"in": "L4-14"})[0]["number"] == number
     assert Path("watch/decisions.jsonl").read_text().startswith(log)
 
 

@@ -3,6 +3,7 @@ import pytest
 import eocs_plugin
 from eocs_plugin import InputError, Study, hookimpl
 from eocs_plugin.faults import currents, solver
+from eocs_plugin.kernels.constants import NOT_CONVERGED, ONE_SOLUTION
 from eocs_plugin.settings import SettingRule
 from tests.double_circuit import BASE_KA, MATPOWER
 
@@ -61,7 +62,7 @@ def test_a_plugins_rule_adds_its_column(grid):
 
 
 def test_an_unsettled_relay_is_warned_of_and_recorded(grid, monkeypatch, caplog):
-    monkeypatch.setattr(solver, "iterate_converters", lambda *_: False)
+    monkeypatch.setattr(solver, "find_solutions", lambda *_: (0, NOT_CONVERGED))
     overrides = {"relays": ["L2-3@2"], "search": {"method": "exhaustive"}}
     result = Study(grid, overrides=overrides).run()
     assert "safe upper bound: L2-3@2" in caplog.text
@@ -69,10 +70,13 @@ def test_an_unsettled_relay_is_warned_of_and_recorded(grid, monkeypatch, caplog)
 
 
 def test_an_unsettled_fault_current_is_warned_of(grid, monkeypatch, caplog):
-    rows = [currents.BusCurrent("1", 1.0, True), currents.BusCurrent("2", 2.0, False)]
+    rows = [
+        currents.BusCurrent("1", 1.0, ONE_SOLUTION),
+        currents.BusCurrent("2", 2.0, NOT_CONVERGED),
+    ]
     monkeypatch.setattr(currents, "bus_currents", lambda *_: rows)
     assert list(Study(grid).faults().columns) == ["name", "vn_kv", "ikss_ka"]
-    assert caplog.messages[-1].endswith("safe upper bounds: 2")
+    assert caplog.messages[-1].endswith("safe bounds: 2")
 
 
 def test_an_input_is_never_written_over(grid):

@@ -17,8 +17,14 @@ def sharing(request, monkeypatch):
 
 @pytest.fixture
 def asked(monkeypatch):
+    """The queries for three-phase faults that reach the search."""
     questions, answer = [], Engine.__call__
-    monkeypatch.setattr(Engine, "__call__", lambda e, q: questions.extend(q) or answer(e, q))
+
+    def call(engine, queries):
+        questions.extend(query for query in queries if query.fault.type == "3ph")
+        return answer(engine, queries)
+
+    monkeypatch.setattr(Engine, "__call__", call)
     return questions
 
 

@@ -55,7 +55,8 @@ def test_the_installed_search_sets_every_stage_as_exact_does_and_passes_its_test
     (source / "study.yaml").write_text(scenario)
     python("-m", "eocs_plugin", "run", "study.yaml", "--out", "out", **user)
     found = pd.read_csv(source / "out/settings.csv", index_col="relay").filter(regex="_(ka|s)$")
-    exact = Study({"grid": "case14", "settings": {"stage2": True}}, k=1).run().settings
+    tight = {"k": 1, "tolerance": 1e-9}
+    exact = Study({"grid": "case14", "settings": {"stage2": True}, "search": tight}).run().settings
     pd.testing.assert_frame_equal(found, exact[found.columns], atol=1e-6)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import yaml
 
+from eocs_plugin import Study
 from eocs_plugin.cli import main
 
 CASES = sorted((Path(__file__).parent / "data/validation").iterdir())
@@ -65,8 +66,8 @@ def test_case(source, tmp_path, capsys):
     )
 
 
-def test_the_shipped_ieee39_is_a_validation_case(tmp_path):
-    assert main(["run", "ieee39", "--export", "csv", "--out", str(tmp_path)]) == 0
+def test_the_shipped_ieee39_is_a_validation_case_in_version_1():
     expected = read(CASES[0].with_name("ieee39_pv_n2") / "expected.csv")
-    found = expected[["relay"]].merge(read(tmp_path / "settings.csv"))
+    settings = Study("ieee39", overrides={"version": 1}).run().settings
+    found = expected[["relay"]].merge(settings.reset_index())
     pd.testing.assert_frame_equal(found[expected.columns], expected, rtol=1e-5, atol=2e-6)

@@ -16,6 +16,7 @@ from .relays import UnsuitableError
 __all__ = ["run", "run_current_script"]
 
 _COLUMNS = ["status", "i_initial_ka", "i_max_ka", "pickup_ka", "proof", "outages"]
+_COLUMNS += ["closed", "fault_type", "directional"]
 
 
 def run_current_script(application: Any) -> None:
@@ -53,6 +54,8 @@ def run(
             result = Study(application).run(out)
         else:
             result = Study(scenario, overrides={"grid": {"path": application}}).run(out)
+    application.PrintPlain(f"Fault method: {result.record['fault_method']}")
+    application.PrintPlain(f"Stage I is not checked for: {', '.join(result.record['not_checked'])}")
     table = result.settings[_COLUMNS].reset_index()
     for line in table.to_string(index=False, float_format="{:.3f}".format, na_rep="-").splitlines():
         application.PrintPlain(line)

@@ -27,7 +27,7 @@ ToleranceOption = Annotated[
 
 _NOTES = {
     "insensitive": "not sensitive enough, with no sign that this is new",
-    "weak_infeed": "fed only by inverters",
+    "weak_infeed": "fed only by inverters or an earthed star point",
     "no_infeed": "no source behind, so the pickup is idle",
     "line_out": "on a line that is out of service",
     "not_studied": "not among the scenario's relays",
@@ -67,8 +67,10 @@ def check(
             progress=progress,
         )
     if form == "csv":
+        console.complain("fault method", loaded.fault_method)
         console.emit(CsvFormat().text(outcome.findings, line_end="\n"))
     else:
+        console.say(f"Fault method: {loaded.fault_method}", "")
         _show(outcome, loaded.name, Aliases(loaded.grid))
     if outcome.violations:
         raise typer.Exit(EXIT_VIOLATION)
@@ -79,8 +81,10 @@ def _show(outcome: Check, name: str, named: Aliases) -> None:
     notes, grave = findings[findings["level"] == "note"], findings[findings["level"] != "note"]
     if len(grave):
         outages = grave["outages"].map(named).str.replace("|", ", ")
-        table = grave.assign(outages=outages, detail=grave["detail"].map(named))
-        columns = ["finding", "pickup_ka", "proposed_ka", "outages", "detail"]
+        closed = grave["closed"].map(named).str.replace("|", ", ")
+        table = grave.assign(outages=outages, closed=closed, detail=grave["detail"].map(named))
+        changes = ["outages", "closed"] if (closed != "").any() else ["outages"]
+        columns = ["finding", "pickup_ka", "proposed_ka", *changes, "detail"]
         console.show(table[columns].reset_index())
         console.say("")
     if len(grave) > console.MOST_ROWS:

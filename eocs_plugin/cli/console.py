@@ -37,7 +37,7 @@ def emit(data: str) -> None:
 
 
 def complain(level: str, message: str) -> None:
-    """Print each line of a warning or an error."""
+    """Print each line of a warning, an error or a remark beside the results."""
     text = "".join(f"{level}: {_visible(line)}\n" for line in message.split("\n"))
     with suppress(OSError):
         _write(sys.stderr, text, sys.stderr.encoding)

@@ -39,8 +39,11 @@ def faults(
             bus, fault_type=fault_type, case=case, resistance_ohm=resistance, progress=progress
         )
     if form == "csv":
+        console.complain("fault method", loaded.fault_method)
         console.emit(CsvFormat().text(table, line_end="\n"))
-    elif (hidden := len(table) - console.MOST_ROWS) > 0:
+        return
+    console.say(f"Fault method: {loaded.fault_method}", f"{fault_type} fault, {case}imum case", "")
+    if (hidden := len(table) - console.MOST_ROWS) > 0:
         console.show(table.sort_values(table.columns[-1], ascending=False).reset_index())
         console.say("", f"These are the largest. For the other {hidden:,} rows, add --format csv.")
     else:

@@ -34,6 +34,13 @@ def inspect(
         f"{wording.count(found.relays, 'relay')}; {wording.count(found.candidates, 'candidate')} "
         f"at k = {found.k} give {wording.count(found.outage_sets, 'outage set')}",
     )
+    console.say(f"Fault method: {loaded.fault_method}")
+    console.say(f"Stage I rests on the faults: {', '.join(found.fault_types)}")
+    for heading, ties in ("Open ties", found.open_ties), ("Ties that may close", found.may_close):
+        if ties:
+            console.say(
+                f"{heading}: {', '.join(ties) if all_ids else named(wording.some(ties, 20))}"
+            )
     for topic, heading in _HEADINGS.items():
         notes = found.notes[found.notes["topic"] == topic]
         if not notes.empty:

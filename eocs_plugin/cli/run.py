@@ -13,10 +13,6 @@ from eocs_plugin.cli import console, training
 from eocs_plugin.cli.arguments import AllowLongOption, KOption, StudyArgument
 
 if TYPE_CHECKING:
-    from eocs_plugin import Result
-
-
-if TYPE_CHECKING:
     import pandas as pd
 
     from eocs_plugin import Result
@@ -62,16 +58,19 @@ def run(
 
 
 def _summary(result: Result) -> list[str]:
+    from eocs_plugin.settings.notes import not_checked_note
+
     settings = result.settings
     lines = []
     if len(settings) > console.MOST_ROWS:
         lines.append(f"This table is cut short; settings.csv has all {len(settings):,} rows.")
     proofs = ", ".join(f"{n:,} {proof}" for proof, n in Counter(settings["proof"]).items())
-    k = result.record["search"]["k"]
+    k, types = (result.record["search"][key] for key in ("k", "fault_types"))
     lines.append(f"{result.name}: {wording.count(len(settings), 'relay')} at N-{k}, {proofs}")
+    lines.append(f"Faults: {', '.join(types)}. Fault method: {result.record['fault_method']}")
     for note, group in settings[settings["note"] != ""].groupby("note"):
         lines.append(f"{wording.some(list(group.index), 4)}: {note}")
-    lines += _findings(result)
+    lines += [*_findings(result), not_checked_note(result.record["not_checked"])]
     topics: Counter[str] = Counter(note.topic for note in result.notes)
     nouns = {"assumed": "assumption", "left out": "omission"}
     if counts := [wording.count(topics[each], nouns[each]) for each in nouns if topics[each]]:
@@ -98,7 +97,10 @@ def _overview(result: Result, named: Aliases) -> pd.DataFrame:
     names = ["name"] if ((rows["name"] != "") & (rows["name"] != rows["line"])).any() else []
     numbers = list(rows.select_dtypes("float"))
     if len(numbers) <= _MOST_NUMBERS and len(headings) == 1:
-        return rows[[*names, *numbers, "outages", "status", "proof"]].reset_index()
+        rows = rows.assign(closed=rows["closed"].map(named).str.replace("|", ", "))
+        changes = ["outages", "closed"] if (rows["closed"] != "").any() else ["outages"]
+        words = "fault_type", *changes, "directional", "status", "proof"
+        return rows[[*names, *numbers, *words]].reset_index()
     brief = rows[[*names, *headings]]
     verdicts = [Severity(each).name.lower() for each in rows["severity"]]
     return brief.rename(columns=headings).assign(verdict=verdicts).reset_index()
@@ -108,13 +110,18 @@ def _findings(result: Result) -> list[str]:
     """How many relays have each kind of finding that is more than a note."""
     from eocs_plugin.settings.sheet import Severity
 
-    if len(result.rules) < 2:
-        return []
+    if len(result.rules) < 2:  # The table tells all, and a large grid's sheets take their time.
+        is_flagged = result.settings["severity"] == Severity.UNSELECTIVE
+        ids = list(result.settings.index[is_flagged])
+        text = "can trip for a fault behind them unless stage I is directional"
+        counted = f"{wording.count(len(ids), 'relay')} ({wording.some(ids, 2)})"
+        return [f"unselective: {counted} {text}; if it is, set settings.directional"] if ids else []
     relays: dict[tuple[int, str, str], dict[str, None]] = defaultdict(dict)
     for sheet in result.sheets.values():
         for section in sheet.sections:
             for found in section.findings:
-                if found.severity > Severity.NOTE and section.rule != result.rules[0]:
+                is_noted = section.rule == result.rules[0] and found.code != "reverse"
+                if found.severity > Severity.NOTE and not is_noted:
                     relays[found.severity, section.rule, found.code][sheet.relay] = None
     lines = [
         f"{Severity(severity).name.lower()}: {rule}, {code.replace('_', ' ')}: "

@@ -49,6 +49,7 @@ def watch(
     out = out or Path("results", loaded.name)
     with loaded.watch(settings, out, moved_percent=moved, tolerance_percent=tolerance) as watcher:
         _print(watcher.started)
+        console.complain("fault method", loaded.fault_method)
         console.complain("watching", f"{folder or 'standard input'}; the log is in {out}")
         if folder:
             _print(watcher.follow(folder))

@@ -1,14 +1,17 @@
 """Turns impedances in ohms into a per-unit network. Fault methods decide the ohms."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from eocs_plugin import wording
 from eocs_plugin.errors import InputError
 from eocs_plugin.faults import impedances
+from eocs_plugin.faults.converters import pack_converters
 from eocs_plugin.faults.graph import merge_buses, within
 from eocs_plugin.faults.impedances import (
     Path,
@@ -37,9 +40,10 @@ from eocs_plugin.grid import (
     Transformer,
 )
 from eocs_plugin.grid.model import Unit, noun
-from eocs_plugin.kernels.converters import Converters
+from eocs_plugin.kernels.compiler import Ints, Phasors
 
 _EARTH = -1
+_STAND_IN = 1e-8
 _TO_DECLARE = {
     "line": "r0_to_r and x0_to_x under assume.zero_sequence.line",
     "impedance": "r0_to_r and x0_to_x under assume.zero_sequence.impedance",
@@ -48,6 +52,11 @@ _TO_DECLARE = {
     "external grid": "x0_to_x under assume.zero_sequence.feeder",
     "machine": "earthed and x0_pu under assume.zero_sequence.generator",
 }
+
+
+class MissingZeroSequenceError(InputError):
+    ids: Sequence[str] = ()
+    """The elements that lack the data."""
 
 
 class _Branch(NamedTuple):
@@ -192,7 +201,7 @@ class NetworkBuilder:
             buses=[row.buses for row in rows],
             ends=np.where(ends == _EARTH, earth, ends),
             taps=np.array([row.taps for row in rows], float).reshape(-1, 2),
-            z_pu=np.array([row.z_pu for row in rows], complex),
+            z_pu=self._impedances(ends),
             emf_pu=np.array([row.emf_pu for row in rows], complex),
             sequence=np.array([row.sequence for row in rows], np.int64),
             closed=np.ones(len(rows), bool),
@@ -206,9 +215,29 @@ class NetworkBuilder:
             ),
             fixed_converters=fixed_converters,
         )
+        if dead := [bus for bus, node in self._node.items() if not network.alive[node]]:
+            text = "these buses are dead: they have no path to a machine or an external grid"
+            self._report.warn(text, *dead)
         if self._sequences > ZERO:
             self._warn_of_earthing(network)
         return network
+
+    def _impedances(self, ends: Ints) -> Phasors:
+        """Each branch's, with a stand-in where it has none.
+
+        The stand-in grows with the real impedances beside it: its outage would otherwise lose
+        most digits at low voltage, where those are large in per unit.
+        """
+        z_pu = np.array([row.z_pu for row in self._rows], complex)
+        if (is_real := abs(z_pu) >= abs(LEAST_PU)).all():
+            return z_pu
+        shorts = ends[~is_real & (ends[:, 1] != _EARTH)]
+        count = len(self._base_kv) + 1
+        links = coo_array((np.ones(len(shorts)), tuple(shorts.T)), (count, count))
+        part, least_pu = connected_components(links, directed=False)[1], np.full(count, np.inf)
+        np.minimum.at(least_pu, part[ends[is_real]], abs(z_pu[is_real, None]))
+        stand_in_pu = np.nan_to_num(_STAND_IN * least_pu[part[ends[:, 0]]], posinf=0)
+        return np.where(is_real, z_pu, 1j * np.maximum(stand_in_pu, abs(LEAST_PU)))
 
     def _add_link(self, link: Line | Impedance, heat: float, ratio: float) -> None:
         z0_ohm = 0j if link.z0_ohm is None and not link.z_ohm else link.z0_ohm
@@ -237,7 +266,6 @@ class NetworkBuilder:
         base_kv = self._base_kv[start]
         tap = 0.0 if end == _EARTH else -path.ratio * self._base_kv[end] / base_kv
         z_pu = path.z_ohm * BASE_MVA / base_kv**2
-        z_pu = z_pu if abs(z_pu) >= abs(LEAST_PU) else LEAST_PU
         is_voltage_source = not isinstance(element, Motor | Renewable)
         self._branches[element.id].append(len(self._rows))
         self._rows.append(
@@ -259,7 +287,7 @@ class NetworkBuilder:
         if not self._without_zero:
             return
         self._without_zero["machine"] += self._earthing_unknown
-        raise InputError(
+        error = MissingZeroSequenceError(
             *(
                 f"no zero-sequence data, or only placeholders, for {wording.count(len(ids), kind)} "
                 f"({wording.some(ids)}); for earth faults, declare {_TO_DECLARE[kind]}"
@@ -267,6 +295,8 @@ class NetworkBuilder:
                 if ids
             )
         )
+        error.ids = [id_ for ids in self._without_zero.values() for id_ in ids]
+        raise error
 
     def _warn_of_earthing(self, network: Network) -> None:
         if self._earthing_unknown:
@@ -276,19 +306,3 @@ class NetworkBuilder:
         if unearthed := [bus for bus in live if not network.is_earthed(bus)]:
             text = "no path to earth, so a fault on these buses draws no earth current"
             self._report.warn(text, *unearthed)
-
-
-def pack_converters(ratings_pu: Mapping[int, Mapping[Characteristic, float]]) -> Converters:
-    """The converters as the kernels take them, from the rating of each curve on each node."""
-    converters = [ratings_pu[node] for node in sorted(ratings_pu)]
-    units = [unit for converter in converters for unit in converter.items()]
-    return Converters(
-        node=np.array(sorted(ratings_pu), np.int64),
-        largest_pu=np.array(
-            [sum(c.largest_pu * r for c, r in s.items()) for s in converters], float
-        ),
-        first_unit=np.cumsum([0, *map(len, converters)], dtype=np.int64),
-        units=np.array([(r, c.power_pu, c.limit_pu) for c, r in units], float).reshape(-1, 3),
-        first_knot=np.cumsum([0, *(len(c.knots) for c, _ in units)], dtype=np.int64),
-        knots=np.array([knot for c, _ in units for knot in c.knots], float).reshape(-1, 4),
-    )

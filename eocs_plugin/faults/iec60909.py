@@ -42,6 +42,10 @@ class Iec60909(SequenceMethod):
     transformer_x_pu: float = Field(0.12, gt=0, le=1)
     """The reactance from which K_T is worked out for a transformer without a rating."""
 
+    @property
+    def description(self) -> str:
+        return "iec60909, the equivalent voltage source of IEC 60909-0:2016"
+
     def network(
         self, grid: Grid, report: ImportReport, case: Case = "max", sequences: int = 1
     ) -> Network:

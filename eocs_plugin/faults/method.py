@@ -15,6 +15,11 @@ Case = Literal["max", "min"]
 class FaultMethod(Component):
     """Turns a grid into the network on which faults are calculated and outages are searched."""
 
+    @property
+    def description(self) -> str:
+        """How outputs name it. It begins with its `name`."""
+        return self.name
+
     @abstractmethod
     def network(
         self, grid: Grid, report: ImportReport, case: Case = "max", sequences: int = 1

@@ -16,14 +16,14 @@ from scipy.sparse.csgraph import connected_components, depth_first_order
 from eocs_plugin.faults.graph import Clock, in_mismatched_loops, make_graph
 from eocs_plugin.faults.kinds import POSITIVE, ZERO, ShortCircuit
 from eocs_plugin.faults.mna import FactorisedNetwork
-from eocs_plugin.grid import Grid
+from eocs_plugin.grid import Grid, Line, Relay
 from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals
 from eocs_plugin.kernels.converters import Converters
 from eocs_plugin.kernels.topology import Graph, mark_reachable
 
 BASE_MVA = 100.0
 LEAST_PU = 1e-10j
-"""Stands in for no impedance at all, so that a loop of such branches shares its current evenly."""
+"""The least that stands in for no impedance, so that a loop of such branches shares its current."""
 
 T = TypeVar("T")
 
@@ -123,6 +123,20 @@ class Network:
             queue = np.empty(len(reached), np.int64)
             mark_reachable(graph, self.node[bus], faulted, self.earth, reached, queue)
         return reached
+
+    def is_earthed_behind(self, relay: Relay) -> bool:
+        """Whether a star point is earthed on the relay's side. Line capacitances do not count."""
+        here, remote = (self.nodes(bus)[ZERO] for bus in (relay.bus, relay.remote_bus))
+        reached, queue = np.zeros(self.earth + 1, bool), np.empty(self.earth + 1, np.int64)
+        mark_reachable(self._without_capacitances, here, remote, self.earth, reached, queue)
+        return bool(reached[self.earth])
+
+    @cached_property
+    def _without_capacitances(self) -> Graph:
+        closed = self.closed.copy()
+        for line in self.grid.working(Line):
+            closed[list(self.branches.get(line.id, ())[self.sequences :])] = False
+        return make_graph(self.earth + 1, self.ends, closed)
 
     @cached_property
     def factorised(self) -> FactorisedNetwork:

@@ -11,7 +11,8 @@ from eocs_plugin.faults.kinds import ZERO, FaultType, sequence_connections
 from eocs_plugin.faults.mna import RESONANCE, RESONANT_PU
 from eocs_plugin.faults.network import Network
 from eocs_plugin.kernels.compiler import Ints, Phasors, Reals
-from eocs_plugin.kernels.converters import iterate_converters, new_iteration
+from eocs_plugin.kernels.constants import NEGLIGIBLE_PU, ONE_SOLUTION
+from eocs_plugin.kernels.iteration import Equations, find_solutions, new_iteration
 
 _CACHE_BYTES = 2**27
 
@@ -56,13 +57,10 @@ class Fault:
     gain from each converter. Rows can be added up, and `magnitudes` reads them.
     """
 
-    def __init__(
-        self, solver: FaultSolver, location: FaultLocation, converters: Ints, rotation: Phasors
-    ) -> None:
+    def __init__(self, solver: FaultSolver, location: FaultLocation, converters: Ints) -> None:
         network, unfaulted = solver.network, solver.response.unfaulted_pu
-        live = network.alive[network.converters.node[converters]]
-        converters, self._rotation = converters[live], rotation[live]
-        self._solver, self._nodes = solver, network.converters.node[converters]
+        converters = converters[network.alive[network.converters.node[converters]]]
+        self._solver, self.converter_nodes = solver, network.converters.node[converters]
         self._largest_pu = network.converters.largest_pu[converters]
 
         nodes = list(location.nodes)
@@ -75,43 +73,61 @@ class Fault:
         self._columns = patterns @ np.array([solver.column(node) for node in nodes])
         loops_pu = self._columns[:, nodes] @ patterns.T
         loops_pu += np.diag([path.resistances * location.resistance_pu for path in paths])
+        self._loops_pu = loops_pu
         if len(paths) and not np.linalg.norm(loops_pu, -2) * RESONANT_PU > 1:
             raise InputError(RESONANCE)
         drive_pu = patterns @ unfaulted[nodes] - patterns[:, 0] * location.fault_voltage_pu
-        at_converters = self._columns[:, self._nodes]
+        at_converters = self._columns[:, self.converter_nodes]
         self._drawn = np.linalg.solve(loops_pu, np.column_stack([drive_pu, at_converters]))
         self.own = patterns.T @ self._drawn
         """The current in the fault itself, in each sequence."""
 
-        z_pu = np.array(
-            [solver.among_converters(converter)[converters] for converter in converters], complex
+        self.solutions = ONE_SOLUTION
+        """What became of the converters' equations."""
+        if network.fixed_converters:
+            # With no path to earth there is no fault, and nothing that they could add to.
+            draws = len(paths) and np.linalg.norm(loops_pu, -2) * NEGLIGIBLE_PU < 1
+            turned_pu = self._largest_pu * solver.rotation(nodes[0], converters)
+            self._injected_pu = (turned_pu if draws else 0 * turned_pu)[None]
+        else:
+            self._iterate(converters, at_converters.T @ self._drawn)
+
+    def _iterate(self, converters: Ints, drop_pu: Phasors) -> None:
+        solver, count = self._solver, len(converters)
+        z_pu = np.array([solver.among_converters(each)[converters] for each in converters], complex)
+        unfaulted_pu = solver.response.unfaulted_pu[self.converter_nodes]
+        v_pu = np.column_stack([unfaulted_pu, z_pu.reshape(count, count)]) - drop_pu
+        equations = Equations(
+            converters, np.ones(count, bool), v_pu[:, 0].copy(), v_pu[:, 1:].copy()
         )
-        v_pu = np.column_stack(
-            [unfaulted[self._nodes], z_pu.reshape(len(converters), len(converters))]
-        )
-        v_pu -= at_converters.T @ self._drawn
-        scratch = new_iteration(len(converters))
-        self.converged = iterate_converters(
-            network.converters,
-            converters,
-            live[live],
-            v_pu[:, 0].copy(),
-            v_pu[:, 1:] * self._rotation,
-            scratch,
-        )
-        self._injected_pu = scratch.current_pu
+        scratch = new_iteration(solver.network.converters, count)
+        found, self.solutions = find_solutions(solver.network.converters, equations, scratch)
+        self._injected_pu = scratch.current_pu[:found]
 
     def through(self, branches: Sequence[int]) -> Phasors:
         """The current in each of these branches."""
         solver, ports = self._solver, self._solver.network.earth + np.asarray(branches, np.int64)
-        columns = [solver.response.unfaulted_pu, *map(solver.column, self._nodes)]
+        columns = [solver.response.unfaulted_pu, *map(solver.column, self.converter_nodes)]
         rows = np.column_stack([column[ports] for column in columns])
         return np.asarray(rows - self._columns[:, ports].T @ self._drawn)
 
+    def among(self, branches: Sequence[int]) -> Phasors:
+        """The response between these branches, while the fault is on."""
+        ports = self._solver.network.earth + np.asarray(branches, np.int64)
+        unfaulted = np.array([self._solver.column(port)[ports] for port in ports.tolist()])
+        to_fault = self._columns[:, ports]
+        return np.asarray(unfaulted - to_fault.T @ np.linalg.solve(self._loops_pu, to_fault))
+
     def magnitudes(self, rows: Phasors) -> tuple[Reals, Reals]:
-        """The least and the most that each current can be. They differ only if not `converged`."""
-        if self.converged:
-            size = np.abs(rows[..., 0] + rows[..., 1:] @ (self._rotation * self._injected_pu))
+        """The least and the most that each current can be, with a last axis for the solutions.
+
+        The two differ only where no solution is known, and they are then bounds.
+        """
+        if len(self._injected_pu):
+            size = np.abs(rows[..., :1] + rows[..., 1:] @ self._injected_pu.T)
             return size, size
-        alone, error_bound = np.abs(rows[..., 0]), np.abs(rows[..., 1:]) @ self._largest_pu
+        alone, error_bound = (
+            np.abs(rows[..., :1]),
+            np.abs(rows[..., 1:]) @ self._largest_pu[:, None],
+        )
         return alone - error_bound, alone + error_bound

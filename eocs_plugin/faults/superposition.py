@@ -1,6 +1,6 @@
 """The paper's fault method: machines as voltages behind reactances, renewables iterated."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field, NonNegativeInt
 
@@ -15,13 +15,19 @@ class Superposition(SequenceMethod):
     """Sources behind their impedances, with the converters' currents found by iteration."""
 
     name = "superposition"
+    version_1_defaults: ClassVar = {"renewable_levels": 3}
 
     voltage_factor: float = Field(1.0, ge=0.5, le=1.5)
     """The voltage behind every source, in per unit of its bus's nominal one."""
-    renewable_levels: NonNegativeInt | Literal["all"] = 3
+    renewable_levels: NonNegativeInt | Literal["all"] = "all"
     """A renewable feeds a fault that is at most this many lines or transformers away."""
     motors: bool = True
     """Whether motors feed the fault. They never do in the minimum case."""
+
+    @property
+    def description(self) -> str:
+        text = f"superposition with c = {self.voltage_factor:g}, not IEC 60909"
+        return text + (", which can give up to a fifth more" if self.voltage_factor <= 1 else "")
 
     def network(
         self, grid: Grid, report: ImportReport, case: Case = "max", sequences: int = 1

@@ -59,6 +59,22 @@ class Characteristic:
             return max(active_pu, *(abs(k.iq_pu) for k in self.knots))
         return max(math.hypot(abs(k.id_pu) + active_pu, k.iq_pu) for k in self.knots)
 
+    @property
+    def is_passive(self) -> bool:
+        """Whether it needs a voltage to give a current and absorbs reactive power, as a crowbar."""
+        first, *others = self.knots
+        return first == Knot(0.0) and not self.power_pu and all(k.iq_pu < 0 for k in others)
+
+    @property
+    def peaks_pu(self) -> list[float]:
+        """The voltages at which a rise of the current ends. A unit can hold itself up there."""
+        peaks = []
+        for column in [k.iq_pu for k in self.knots], [k.id_pu for k in self.knots]:
+            rises = [False, *(low < high for low, high in pairwise(column)), False]
+            ends = (before and not after for before, after in pairwise(rises))
+            peaks += [knot.u_pu for knot, is_end in zip(self.knots, ends, strict=True) if is_end]
+        return peaks
+
     def _at(self, u_pu: float) -> Knot:
         after = bisect_right(self.knots, u_pu, key=lambda knot: knot.u_pu)
         if after in (0, len(self.knots)):

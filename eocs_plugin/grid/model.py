@@ -260,6 +260,11 @@ class Grid:
             if element.in_service and all(self.bus[bus].in_service for bus in element.buses)
         )
 
+    def closing(self, ids: Collection[str]) -> "Grid":
+        """The same grid with these elements in service."""
+        elements = (replace(e, in_service=True) if e.id in ids else e for e in self.elements)
+        return replace(self, elements=tuple(elements))
+
     def without(self, ids: Collection[str]) -> "Grid":
         """The same grid with these elements out of service."""
         elements = (replace(e, in_service=False) if e.id in ids else e for e in self.elements)

@@ -36,6 +36,11 @@ class Relay:
         """The id of its line."""
         return self.line
 
+    @property
+    def opposite(self) -> "Relay":
+        """The relay at the line's other end."""
+        return Relay(self.line, self.remote_bus, self.bus)
+
 
 def both_ends(line: Line) -> tuple[Relay, Relay]:
     """A line's relays, that of its from-end first."""

@@ -6,13 +6,9 @@ from eocs_plugin.kernels.compiler import Ints, cabs, subkernel
 from eocs_plugin.kernels.constants import NO_INFEED, OK, WEAK_INFEED
 from eocs_plugin.kernels.inputs import Batch, NetworkData, Record
 from eocs_plugin.kernels.low_rank import eliminate, note_cut, take_out
-from eocs_plugin.kernels.lu import solve_driven
 from eocs_plugin.kernels.outage_set import solve
 from eocs_plugin.kernels.topology import mark_reachable
 from eocs_plugin.kernels.workspace import LocalPorts, Workspace, fetch
-
-_NEGLIGIBLE = 1e-9
-"""A path is open if its admittance is below this, in per unit or as a share of the fault's."""
 
 
 @subkernel
@@ -29,7 +25,7 @@ def find_converters(network: NetworkData, local: LocalPorts, query: Record, feed
             network.graph, query.relay_node, query.node, earth, local.behind, local.queue
         )
     local.place[0] = network.cuts.place[query.node]
-    count, first = 0, counts.phases + (query.connections if network.fixed_converters else 0)
+    count, first = 0, counts.phases + (1 + query.connections if network.fixed_converters else 0)
     for converter in feeding:
         node = network.converters.node[converter]
         if local.behind[node] and network.alive[node]:
@@ -37,9 +33,12 @@ def find_converters(network: NetworkData, local: LocalPorts, query: Record, feed
             count += 1
             local.place[count] = network.cuts.place[node]
     counts.converters, counts.fixed = (0, count) if network.fixed_converters else (count, 0)
-    counts.outputs = counts.phases + counts.converters
+    counts.outputs = counts.phases + counts.converters + (counts.fixed > 0)
     counts.first_fixed = counts.outputs + query.connections
-    sourced, local.behind[earth] = local.behind[earth], False
+    sourced = local.behind[earth]
+    if counts.fixed:
+        local.behind[:] = True  # An outage beyond the fault turns the converters too.
+    local.behind[earth] = False
     return OK if sourced else WEAK_INFEED if count else NO_INFEED
 
 
@@ -63,6 +62,7 @@ def find_candidates(network: NetworkData, work: Workspace, query: Record) -> Non
                 work.conditions.own_pu[0, port] = network.own_pu[entry]
                 own_pu = cabs(network.own_pu[entry]) if network.paired[candidate] else np.inf
                 local.unfaulted_own_pu[port] = own_pu
+                local.converter_flow_pu[port] = network.converter_flow_pu[entry]
                 port += 1
         if matters:
             local.candidate[count], local.number[candidate] = candidate, count
@@ -89,9 +89,7 @@ def apply_fault(
     for held in range(query.connections, conditions.held[0]):
         note_cut(network, work, opened + held, held, 0)
     _fill_unfaulted(network, work, batch, query)
-    if counts.fixed:
-        _inject_fixed(network, work, batch, query)
-    counts.negligible_pu = _NEGLIGIBLE * max(1 / cabs(transfer[outputs, outputs]), 1.0)
+    _keep_terms(work.local, batch, query)
     for held in range(query.connections):
         connection, u = outputs + held, conditions.update[held]
         conditions.own_pu[0, connection] = transfer[connection, connection]
@@ -101,7 +99,7 @@ def apply_fault(
     for held in range(query.connections, conditions.held[0]):
         take_out(network, work, 0, 0, opened + held, held)
     if conditions.live[0, 0]:
-        result.initial, result.converged = solve(network, work, 0, 0)
+        result.initial, result.solutions = solve(network, work, 0, 0)
         result.solved = 1
 
 
@@ -112,9 +110,10 @@ def _fill_unfaulted(network: NetworkData, work: Workspace, batch: Batch, query: 
     value, transfer = work.conditions.value[0], work.conditions.transfer[0]
     phases, outputs, rows = (counts.phases, counts.outputs, counts.outputs + query.connections)
     terms = batch.terms[query.first_term : query.end_term]
-    value[:phases], value[outputs:rows] = 0, -query.fault_voltage_pu
+    iterated = phases + counts.converters
+    value[:outputs], value[outputs:rows] = 0, -query.fault_voltage_pu
     for port in range(phases, counts.ports):
-        if not outputs <= port < rows:
+        if not iterated <= port < rows:
             value[port] = network.unfaulted_pu[local.port[port]]
     for row in range(rows):
         transfer[row, : counts.ports] = 0
@@ -129,7 +128,7 @@ def _fill_unfaulted(network: NetworkData, work: Workspace, batch: Batch, query: 
         entries, ports = transfer[row], local.port
         for term in terms:
             entries[_row(counts, term.row)] += weight * term.weight * column[term.port]
-        for port in range(phases, outputs):
+        for port in range(phases, iterated):
             entries[port] += weight * column[ports[port]]
         for port in range(rows, counts.ports):
             entries[port] += weight * column[ports[port]]
@@ -137,29 +136,21 @@ def _fill_unfaulted(network: NetworkData, work: Workspace, batch: Batch, query: 
         transfer[_row(counts, extra.row), outputs + extra.port] += extra.weight
         if extra.row < phases:
             transfer[outputs + extra.port, extra.row] += extra.weight
+    # Every connection draws its current from the positive sequence, so their sum is the fault's.
+    for connection in range(outputs, rows if counts.fixed else 0):
+        transfer[phases, connection] = transfer[connection, phases] = 1
 
 
 @subkernel
 def _row(counts: Record, row: int) -> int:
     """The local port of a row of a batch, whose numbering leaves out the converters."""
-    return row if row < counts.phases else int(row + counts.converters)
+    return row if row < counts.phases else int(row + counts.outputs - counts.phases)
 
 
 @subkernel
-def _inject_fixed(network: NetworkData, work: Workspace, batch: Batch, query: Record) -> None:
-    """Add the currents of IEC 60909's converters, each turned to add to the fault's current."""
-    local, counts, value = work.local, work.local.counts[0], work.conditions.value[0]
-    scratch, response = work.columns.scratch[0], work.columns.scratch[1]
-    scratch[:] = 0
-    for i in range(counts.fixed):
-        port = counts.first_fixed + i
-        to_fault = work.conditions.transfer[0, counts.outputs, port]
-        turn = to_fault.conjugate() * (1 / cabs(to_fault)) if to_fault != 0 else 1 + 0j
-        local.fixed_pu[i] = turn * network.converters.largest_pu[local.converter[i]]
-        if work.conditions.live[0, 1 + i]:
-            scratch[network.factors.row_of[local.port[port]]] = local.fixed_pu[i]
-    solve_driven(network.factors, response, scratch)
-    for term in batch.terms[query.first_term : query.end_term]:
-        value[term.row] += term.weight * response[term.port]
-    for port in range(counts.first_fixed, counts.ports):
-        value[port] += response[local.port[port]]
+def _keep_terms(local: LocalPorts, batch: Batch, query: Record) -> None:
+    counts = local.counts[0]
+    counts.terms = query.end_term - query.first_term
+    counts.numerator_end, counts.denominator_end = query.numerator_end, query.denominator_end
+    for i in range(counts.terms):
+        local.terms[i] = batch.terms[query.first_term + i]

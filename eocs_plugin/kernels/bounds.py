@@ -2,7 +2,7 @@
 
 Each puts every phase's current in a disc, and takes the `objective_bound` of those. A bound that
 cannot be had is infinite or NaN, so callers ask ``bound <= threshold``. The short names are the
-proof's: `t`, `b` and `b0` from (4), and `epsilon` from (6). `i` is a branch's local port.
+proof's: `t` and `b` from (4), `epsilon` from (6) and `s` from (10). `i` is a branch's local port.
 """
 
 import math
@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from eocs_plugin.kernels.compiler import Phasors, cabs, cabs1, cabs2, inverse, subkernel
-from eocs_plugin.kernels.constants import STRONG_PAIR
+from eocs_plugin.kernels.constants import NEGLIGIBLE_PU, STRONG_PAIR
 from eocs_plugin.kernels.low_rank import updated
 from eocs_plugin.kernels.outage_set import objective_bound
 from eocs_plugin.kernels.workspace import ConverterBounds, Workspace
@@ -25,7 +25,7 @@ _ALWAYS_EXPAND = 1e100
 def bound_singles(work: Workspace, depth: int, solved: ConverterBounds) -> None:
     """Fill `work.bound` with the bound (6) of each free candidate alone."""
     local, counts, bound = work.local, work.local.counts[0], work.bound
-    if counts.across_sequences or not counts.phases == counts.n_numerator == 1:
+    if counts.across_sequences or counts.fixed or not counts.phases == counts.n_numerator == 1:
         for candidate in range(counts.candidates):
             if work.free[candidate]:
                 bound[candidate] = _bound_one(work, depth, solved, candidate)
@@ -37,19 +37,14 @@ def bound_singles(work: Workspace, depth: int, solved: ConverterBounds) -> None:
         solved.branch_gain,
     )
     loop_pu, drive_pu, drive_size_pu = solved.loop_pu, solved.drive_pu, solved.drive_size_pu
-    centre, error_ka, b0 = solved.flow[0], solved.error_ka[0], solved.gain_offset[0]
-    ports, negligible_pu, first_port, simple = (
-        counts.ports,
-        counts.negligible_pu,
-        local.first_port,
-        local.simple,
-    )
+    centre, error_ka, flow_error_pu = solved.flow[0], solved.error_ka[0], solved.flow_error_pu
+    ports, first_port, simple = counts.ports, local.first_port, local.simple
     for i in range(ports):
         slack = loop_pu[i] - b[i] * b[i]
-        epsilon = b[i] * (b0 + b[i] * drive_size_pu[i]) / slack
+        epsilon = (flow_error_pu[i] + b[i] * b[i] * drive_size_pu[i]) / slack
         radius = error_ka + cabs1(transfer[i]) * epsilon + t[i] * (drive_size_pu[i] + epsilon)
         most = cabs(centre - transfer[i] * drive_pu[i]) + radius
-        bound[i] = most if slack > negligible_pu else np.inf
+        bound[i] = most if slack > NEGLIGIBLE_PU else np.inf
     for candidate in range(counts.candidates):
         bound[candidate] = bound[first_port[candidate]] if simple[candidate] else np.inf
 
@@ -60,16 +55,23 @@ def _bound_one(work: Workspace, depth: int, solved: ConverterBounds, candidate: 
     counts, transfer, trial = work.local.counts[0], work.conditions.transfer, work.trial
     first, end = work.local.first_port[candidate], work.local.first_port[candidate + 1]
     b, loop_pu, drive_size_pu = solved.branch_gain, solved.loop_pu, solved.drive_size_pu
-    feedback, b0 = 0.0, solved.gain_offset[0]
+    feedback, driven, flow_error_pu = 0.0, 0.0, solved.flow_error_pu
     for i in range(first, end):
-        feedback += b[i] ** 2 / loop_pu[i] if loop_pu[i] > counts.negligible_pu else 1
-        b0 += b[i] * drive_size_pu[i]
+        feedback += b[i] ** 2 / loop_pu[i] if loop_pu[i] > NEGLIGIBLE_PU else 1
+        driven += b[i] * (drive_size_pu[i] + flow_error_pu[i] / loop_pu[i])
     if not (feedback < 1 and work.local.simple[candidate]):
         return np.inf
+    turned, turn_driven, turn_spread = 0.0, 0.0, 0.0
+    for i in range(first, end if counts.fixed else first):
+        drive = cabs(transfer[depth, counts.phases, i]) / loop_pu[i]
+        turned += solved.turn_gain[i] * drive
+        turn_driven += b[i] * drive
+        turn_spread += solved.turn_gain[i] * b[i] / loop_pu[i]
+    turned += turn_spread * turn_driven / (1 - feedback)
     for phase in range(counts.phases):
-        centre, radius = solved.flow[phase], solved.error_ka[phase]
+        centre, radius = solved.flow[phase], solved.error_ka[phase] + solved.turn_ka[phase] * turned
         for i in range(first, end):
-            epsilon = b[i] * b0 / (loop_pu[i] * (1 - feedback))
+            epsilon = (flow_error_pu[i] + b[i] * driven / (1 - feedback)) / loop_pu[i]
             centre -= transfer[depth, phase, i] * solved.drive_pu[i]
             radius += cabs1(transfer[depth, phase, i]) * epsilon
             radius += solved.relay_gain[phase, i] * (drive_size_pu[i] + epsilon)
@@ -87,31 +89,19 @@ def bound_two(
     mutual_pu: Phasors,
 ) -> tuple[float, bool]:
     """The bound (6) of a strong pair, and whether the first leaves the second without a loop."""
-    local, counts, trial = work.local, work.local.counts[0], work.trial
+    local, counts, trial, spread = work.local, work.local.counts[0], work.trial, work.spread
     own_pu, transfer = work.conditions.own_pu[depth], work.conditions.transfer[depth]
-    flow, t, b, spread = (
-        solved.flow,
-        solved.relay_gain,
-        solved.branch_gain,
-        work.spread,
-    )
+    flow, t, b, e = solved.flow, solved.relay_gain, solved.branch_gain, solved.flow_error_pu
     start, other_start = local.first_port[first], local.first_port[second]
-    branches, others = (
-        local.first_port[first + 1] - start,
-        local.first_port[second + 1] - other_start,
-    )
-    feedback, b0, without_loop = 0.0, solved.gain_offset[0], 0
+    branches = local.first_port[first + 1] - start
+    others = local.first_port[second + 1] - other_start
+    feedback, driven, without_loop = 0.0, 0.0, 0
+    turned, turn_driven, turn_spread, s = 0.0, 0.0, 0.0, solved.turn_gain
     for phase in range(counts.phases):
-        trial.centre[phase], trial.radius[phase], spread[phase] = (
-            flow[phase],
-            solved.error_ka[phase],
-            0,
-        )
+        trial.centre[phase], trial.radius[phase] = flow[phase], solved.error_ka[phase]
+        spread[phase] = 0
     for sequence in range(max(branches, others)):
-        one, other = (
-            start + min(sequence, branches - 1),
-            other_start + min(sequence, others - 1),
-        )
+        one, other = start + min(sequence, branches - 1), other_start + min(sequence, others - 1)
         # h is the inverse of the pair's 2 by 2 response in this sequence.
         if sequence >= branches:
             h11, h12, h22 = 0j, 0j, inverse(own_pu[other])
@@ -122,25 +112,33 @@ def bound_two(
             scale = inverse(own_pu[one] * own_pu[other] - mutual * mutual)
             h11, h12, h22 = own_pu[other] * scale, -mutual * scale, own_pu[one] * scale
         size11, size12, size22 = cabs1(h11), cabs1(h12), cabs1(h22)
-        without_loop += not size22 * counts.negligible_pu < 1
+        without_loop += not size22 * NEGLIGIBLE_PU < 1
         x, y = h11 * flow[one] + h12 * flow[other], h12 * flow[one] + h22 * flow[other]
-        error_x, error_y = (
-            size11 * b[one] + size12 * b[other],
-            size12 * b[one] + size22 * b[other],
-        )
-        size_x, size_y = cabs1(x), cabs1(y)
-        feedback += b[one] * error_x + b[other] * error_y
-        b0 += b[one] * size_x + b[other] * size_y
+        size_x = cabs1(x) + size11 * e[one] + size12 * e[other]
+        size_y = cabs1(y) + size12 * e[one] + size22 * e[other]
+        gain_x, gain_y = size11 * b[one] + size12 * b[other], size12 * b[one] + size22 * b[other]
+        feedback += b[one] * gain_x + b[other] * gain_y
+        driven += b[one] * size_x + b[other] * size_y
         for phase in range(counts.phases):
             p, q = transfer[phase, one], transfer[phase, other]
+            via_one, via_other = cabs1(h11 * p + h12 * q), cabs1(h12 * p + h22 * q)
             trial.centre[phase] -= p * x + q * y
+            trial.radius[phase] += via_one * e[one] + via_other * e[other]
             trial.radius[phase] += t[phase, one] * size_x + t[phase, other] * size_y
-            spread[phase] += cabs1(h11 * p + h12 * q) * b[one] + cabs1(h12 * p + h22 * q) * b[other]
-            spread[phase] += t[phase, one] * error_x + t[phase, other] * error_y
+            spread[phase] += via_one * b[one] + via_other * b[other]
+            spread[phase] += t[phase, one] * gain_x + t[phase, other] * gain_y
+        if counts.fixed:
+            p, q = transfer[counts.phases, one], transfer[counts.phases, other]
+            via_one, via_other = cabs1(h11 * p + h12 * q), cabs1(h12 * p + h22 * q)
+            turned += s[one] * via_one + s[other] * via_other
+            turn_driven += b[one] * via_one + b[other] * via_other
+            turn_spread += s[one] * gain_x + s[other] * gain_y
     if without_loop or not feedback < 1:
         return np.inf, without_loop == others
+    turned += turn_spread * turn_driven / (1 - feedback)
     for phase in range(counts.phases):
-        trial.radius[phase] += spread[phase] * b0 / (1 - feedback)
+        trial.radius[phase] += spread[phase] * driven / (1 - feedback)
+        trial.radius[phase] += solved.turn_ka[phase] * turned
     return objective_bound(work), False
 
 
@@ -153,12 +151,8 @@ def score(work: Workspace, depth: int, solved: ConverterBounds, threshold: float
     For a single current, this also fills `work.tolerated`.
     """
     local, counts, trial = work.local, work.local.counts[0], work.trial
-    transfer, b, loop_pu = (
-        work.conditions.transfer[depth],
-        solved.branch_gain,
-        solved.loop_pu,
-    )
-    crossing = _fill_couplings(work, depth, solved)
+    transfer, loop_pu = work.conditions.transfer[depth], solved.loop_pu
+    crossing, most_turn_gain = _fill_couplings(work, depth, solved)
     # The denominator is followed along one phase's direction only, where its least is linear.
     followed = counts.n_numerator
     for phase in range(counts.n_numerator, counts.phases):
@@ -169,19 +163,26 @@ def score(work: Workspace, depth: int, solved: ConverterBounds, threshold: float
             continue
         coupling, crossed = work.phi[candidate], 0.0
         is_strong = not coupling <= _MOST_WEAK_COUPLING
+        turned, fault_flows = 0.0, 0.0
+        first, end = local.first_port[candidate], local.first_port[candidate + 1]
+        for i in range(first, end if counts.fixed else first):
+            turned += solved.turn_gain[i] * cabs(transfer[counts.phases, i]) / loop_pu[i]
+            fault_flows += cabs2(transfer[counts.phases, i]) / loop_pu[i]
+        turned_by_both = most_turn_gain * math.sqrt(2 * fault_flows)
         for phase in range(counts.phases):
             centre, radius, weight = (
                 solved.flow[phase],
                 solved.error_ka[phase],
                 work.weight[phase],
             )
-            crossed = 0.0
-            for i in range(local.first_port[candidate], local.first_port[candidate + 1]):
+            radius += 2 * solved.turn_ka[phase] * turned
+            crossed = 2 * solved.turn_ka[phase] * turned_by_both
+            for i in range(first, end):
                 direct, t = (
                     cabs(transfer[phase, i]),
                     solved.relay_gain[phase, i],
                 )
-                epsilon = b[i] * solved.gain_offset[0]
+                epsilon = solved.flow_error_pu[i]
                 flow = solved.drive_size_pu[i] * loop_pu[i] + epsilon
                 # One outage's gain times the other's flow, shared by 2ab <= w a^2 + b^2 / w.
                 crossed += (weight * (direct + t) ** 2 + flow * flow / weight) / loop_pu[i]
@@ -207,14 +208,14 @@ def score(work: Workspace, depth: int, solved: ConverterBounds, threshold: float
 
 
 @subkernel
-def _fill_couplings(work: Workspace, depth: int, solved: ConverterBounds) -> float:
+def _fill_couplings(work: Workspace, depth: int, solved: ConverterBounds) -> tuple[float, float]:
     """Fill `work.phi` by (7), and `work.weight` with the lambda that makes (8) smallest.
 
-    Returns phi / (1 - phi) for the largest phi among the weakly coupled candidates.
+    Returns phi / (1 - phi) for the largest phi among the weakly coupled candidates, and S in (10).
     """
     local, counts, update = work.local, work.local.counts[0], work.conditions.update
     transfer, gains = work.conditions.transfer[depth], work.weight
-    most, flows = 0.0, 1e-100
+    most, flows, most_turn_gain = 0.0, 1e-100, 0.0
     gains[:] = 1e-100
     for candidate in range(counts.candidates):
         if not work.free[candidate]:
@@ -230,12 +231,14 @@ def _fill_couplings(work: Workspace, depth: int, solved: ConverterBounds) -> flo
             added += coupled / solved.loop_pu[i]
         work.phi[candidate] = unlisted + added
         if unlisted + added <= _MOST_WEAK_COUPLING:
-            most = max(most, unlisted + added)
+            most, turn_gain = max(most, unlisted + added), 0.0
             for i in range(first, end):
+                turn_gain += solved.turn_gain[i] ** 2 / solved.loop_pu[i] if counts.fixed else 0
                 flows += solved.drive_size_pu[i] ** 2 * solved.loop_pu[i]
                 for phase in range(counts.phases):
                     gain = cabs2(transfer[phase, i]) + solved.relay_gain[phase, i] ** 2
                     gains[phase] += gain / solved.loop_pu[i]
+            most_turn_gain = max(most_turn_gain, turn_gain)
     for phase in range(counts.phases):
         work.weight[phase] = math.sqrt(flows / gains[phase])
-    return most / (1 - most)
+    return most / (1 - most), math.sqrt(most_turn_gain)

@@ -14,6 +14,7 @@ from eocs_plugin.kernels.constants import (
     NO_INFEED_SET,
     NO_VALUE,
     NOISE,
+    ONE_SOLUTION,
     RELAX,
     SCRATCH_SET,
     STOP,
@@ -44,7 +45,7 @@ class Incumbent(NamedTuple):
 
     result: Record
     outages: Ints
-    tolerance: float
+    skip_ratio: float
 
 
 @subkernel
@@ -53,7 +54,8 @@ def is_ruled_out(work: Workspace, incumbent: Incumbent, bound: float) -> bool:
     result = incumbent.result
     if bound <= result.threshold:
         return True
-    if work.stop_flag[0] == RELAX and bound <= _RELAXED_RATIO * result.best:
+    ratio = _RELAXED_RATIO if work.stop_flag[0] == RELAX else incumbent.skip_ratio
+    if bound <= ratio * result.best:
         result.unproved = max(result.unproved, bound)
         return True
     return False
@@ -67,7 +69,7 @@ def seeks_no_infeed(work: Workspace, incumbent: Incumbent, size: int) -> bool:
 
 @subkernel
 def offer(
-    work: Workspace, incumbent: Incumbent, size: int, objective: float, converged: bool
+    work: Workspace, incumbent: Incumbent, size: int, objective: float, solutions: int
 ) -> None:
     """Keep the chosen set if it is the best so far, or the first without a source."""
     result, outages = incumbent.result, incumbent.outages
@@ -76,7 +78,7 @@ def offer(
         result.no_infeed_size = size
     contends = _exceeds(objective, result.smaller) and not _exceeds(result.best, objective)
     if contends and _keep(work, outages, BEST_SET, size, _exceeds(objective, result.best)):
-        result.best, result.converged, result.size = objective, converged, size
+        result.best, result.solutions, result.size = objective, solutions, size
         result.threshold = np.maximum(result.threshold, objective * (1 - TIE_TOLERANCE) - NOISE)
 
 
@@ -113,7 +115,7 @@ def search_batch(shared: NetworkData, own: Workspace, packed: Batch) -> None:
         query, result, outages = batch.queries[i], batch.results[i], batch.outages[i]
         feeding = batch.feeding[batch.first_converter[i] : batch.first_converter[i + 1]]
         result.infeed = find_converters(network, work.local, query, feeding)
-        result.initial, result.converged = NO_VALUE if query.n_denominator else 0.0, True
+        result.initial, result.solutions = NO_VALUE if query.n_denominator else 0.0, ONE_SOLUTION
         if result.infeed != NO_INFEED:
             find_candidates(network, work, query)
             apply_fault(network, work, batch, query, result)
@@ -123,7 +125,7 @@ def search_batch(shared: NetworkData, own: Workspace, packed: Batch) -> None:
         if k == 0 or result.solved == 0 or result.initial == NO_VALUE or _is_constant(work):
             continue
 
-        incumbent = by_reference(Incumbent(result, outages, batch.tolerance))
+        incumbent = by_reference(Incumbent(result, outages, batch.skip_ratio))
         order = work.order[: _list_candidates(network, work, incumbent)]
         for size in range(1, min(k, len(order)) + 1):
             result.smaller, result.threshold = (
@@ -189,7 +191,7 @@ def _cover_sets(
     if size <= 2:
         return
     # The highest scores go first: they raise the threshold, and later sets do not hold them.
-    bound_converters(network.converters, work, 0, incumbent.result.threshold, 0.0, work.before_two)
+    bound_converters(network, work, 0, incumbent.result.threshold, 0.0, work.before_two)
     score(work, 0, work.before_two, incumbent.result.threshold)
     for position in range(len(order)):
         order[position] = _highest(work)
@@ -213,9 +215,7 @@ def _cover_sets(
 @subkernel
 def _cover_pairs(network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int) -> None:
     """Cover all pairs of free candidates after a condition."""
-    bound_converters(
-        network.converters, work, depth, incumbent.result.threshold, 0.0, work.before_two
-    )
+    bound_converters(network, work, depth, incumbent.result.threshold, 0.0, work.before_two)
     score(work, depth, work.before_two, incumbent.result.threshold)
     while work.stop_flag[0] != STOP:
         first = _highest(work)
@@ -270,7 +270,7 @@ def _cover_singles(network: NetworkData, work: Workspace, incumbent: Incumbent, 
     tried, expected_gain = -1, _EXPECTED_GAIN
     while True:
         sharp_for = bound_converters(
-            network.converters,
+            network,
             work,
             depth,
             incumbent.result.threshold,
@@ -321,7 +321,7 @@ def _admit(
     """Whether the outages chosen up to `end` are allowed, leave a source and change a current."""
     outcome = follow_cuts(network, work, depth, end)
     if outcome == DEAD:
-        offer(work, incumbent, end, NO_VALUE, True)
+        offer(work, incumbent, end, NO_VALUE, ONE_SOLUTION)
     return outcome == ALLOWED and not (no_loop and changes_nothing(work, depth, end))
 
 
@@ -329,9 +329,9 @@ def _admit(
 def _solve_and_offer(
     network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int, size: int
 ) -> None:
-    objective, converged = solve(network, work, depth, size)
+    objective, solutions = solve(network, work, depth, size)
     incumbent.result.solved += 1
-    offer(work, incumbent, size, objective, converged)
+    offer(work, incumbent, size, objective, solutions)
 
 
 @kernel
@@ -340,12 +340,13 @@ def evaluate_sets(
 ) -> None:
     """Solve a batch's only query for each of `sets`, which are padded with -1.
 
-    Row 0 of `found` gets the objective, or NaN for a forbidden set. Row 1 gets 1 if it converged.
+    Row 0 of `found` gets the objective, or NaN for a forbidden set. Row 1 gets what `solve`
+    says of the solutions.
     """
     network, work, batch = by_reference(shared), by_reference(own), by_reference(one)
     query, result = batch.queries[0], batch.results[0]
     result.infeed = find_converters(network, work.local, query, batch.feeding)
-    found[0], found[1] = NO_VALUE if query.n_denominator else 0.0, 1
+    found[0], found[1] = NO_VALUE if query.n_denominator else 0.0, ONE_SOLUTION
     if result.infeed == NO_INFEED:
         return
     work.local.behind[:] = True  # An outage beyond the fault may still leave it dead.

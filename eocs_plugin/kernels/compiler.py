@@ -58,7 +58,8 @@ def cabs2(z: complex) -> float:
 @subkernel
 def cabs(z: complex) -> float:
     """`abs`, without its slow care for overflow."""
-    return float(np.sqrt(cabs2(z)))
+    size: float = np.sqrt(cabs2(z))
+    return size
 
 
 @subkernel

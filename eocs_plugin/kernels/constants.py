@@ -19,3 +19,11 @@ OK, WEAK_INFEED, NO_INFEED = range(3)
 """What feeds a relay: a machine or an external grid, only converters, or nothing."""
 BRIDGE_PU = 1e-6
 """A branch whose loop has less admittance than this is treated as a bridge."""
+ONE_SOLUTION, SEVERAL_SOLUTIONS, SELF_EXCITED, TOO_MANY_SOLUTIONS, NOT_CONVERGED = range(5)
+"""What became of the converters' equations. With the last two, currents are only bounded."""
+NO_VOLTAGE_PU = 1e-6
+"""A converter with less than this has no voltage, so that rounding errors cannot excite it."""
+ROUNDING_PU = 1e-4
+"""A current below this may be a rounding error, so the topology is asked whether it can flow."""
+NEGLIGIBLE_PU = 1e-9
+"""A loop with less admittance than this is open."""

@@ -9,7 +9,10 @@ import math
 import numpy as np
 
 from eocs_plugin.kernels.compiler import Phasors, Reals, cabs, cabs1, cabs2, inverse, subkernel
-from eocs_plugin.kernels.converters import Converters, converter_disc, iterate_converters
+from eocs_plugin.kernels.converters import Converters, converter_disc
+from eocs_plugin.kernels.fixed_converters import bound_turning, inject
+from eocs_plugin.kernels.inputs import NetworkData
+from eocs_plugin.kernels.iteration import Equations, iterate_from
 from eocs_plugin.kernels.low_rank import subtract
 from eocs_plugin.kernels.outage_set import objective_bound
 from eocs_plugin.kernels.workspace import ConverterBounds, Workspace
@@ -24,7 +27,7 @@ _LEAST_PIVOT = 0.05
 
 @subkernel
 def bound_converters(
-    converters: Converters,
+    network: NetworkData,
     work: Workspace,
     depth: int,
     threshold: float,
@@ -38,17 +41,18 @@ def bound_converters(
     """
     conditions, counts, scratch = work.conditions, work.local.counts[0], work.trial.iteration
     transfer, value, flow = conditions.transfer[depth], conditions.value[depth], solved.flow
-    chosen, live, first = (
-        work.local.converter[: counts.converters],
-        conditions.live[depth, 1:],
-        counts.phases,
-    )
-    iterate_converters(converters, chosen, live, value[first:], transfer[first:, first:], scratch)
+    converters, first, live = network.converters, counts.phases, conditions.live[depth, 1:]
+    chosen = work.local.converter[: counts.converters]
+    # The bounds hold around any currents, so these need be neither converged nor the extreme.
+    equations = Equations(chosen, live, value[first:], transfer[first:, first:])
+    iterate_from(converters, equations, scratch, 0, 0)
     for port in range(counts.ports):
         flow[port] = value[port]
     for i in range(counts.converters):
         if live[i]:
-            subtract(flow, flow, -scratch.current_pu[i], transfer[first + i], counts.ports)
+            subtract(flow, flow, -scratch.current_pu[0, i], transfer[first + i], counts.ports)
+    if counts.fixed:
+        inject(network, work, depth, flow)
     own_pu, loop_pu = conditions.own_pu[depth], solved.loop_pu
     drive_pu, drive_size_pu = solved.drive_pu, solved.drive_size_pu
     for port in range(counts.ports):
@@ -63,6 +67,8 @@ def bound_converters(
         _fill_gains(work, depth, solved)
     else:
         solved.error_ka[:] = np.inf
+    if counts.fixed:
+        bound_turning(work, depth, solved)
     return objective + margin / 5 if sensitivity > 0 else 0.0
 
 
@@ -98,7 +104,7 @@ def _couple(converters: Converters, work: Workspace, depth: int, flow: Phasors) 
             if work.conditions.live[depth, 1 + i]:
                 at = (
                     flow[first + i],
-                    work.trial.iteration.current_pu[i],
+                    work.trial.iteration.current_pu[0, i],
                     transfer[first + i, first + i],
                 )
                 slope[i] = math.sqrt(_slope(converters, work.local.converter[i], *at, floor_pu[i]))
@@ -168,10 +174,10 @@ def _solve_positive(system: Reals, count: int, width: int) -> bool:
 
 @subkernel
 def _fill_gains(work: Workspace, depth: int, solved: ConverterBounds) -> None:
-    """Fill `solved` with t_l, b_l, e_0 and b_0 of (4)."""
+    """Fill `solved` with t_l, b_l and e_0 of (4), and b_l b_0."""
     coupling, counts, branch_gain = work.coupling, work.local.counts[0], solved.branch_gain
     count, ports, gain_offset = counts.converters, counts.ports, 0.0
-    branch_gain[:ports], solved.error_ka[:] = 0, 0
+    branch_gain[:ports], solved.error_ka[:], solved.turn_ka[:] = 0, 0, 0
     for phase in range(counts.phases):
         solved.relay_gain[phase, :ports] = 0
     for i in range(count):
@@ -192,6 +198,8 @@ def _fill_gains(work: Workspace, depth: int, solved: ConverterBounds) -> None:
                 solved.error_ka[phase] += gain * coupling.floor_pu[i]
                 for port in range(ports):
                     relay_gain[port] += gain * cabs1(transfer[port])
+    for port in range(ports):
+        solved.flow_error_pu[port] = math.sqrt(branch_gain[port] * gain_offset)
     # Branches of different sequences are coupled through the updates, in just the same form.
     for held in range(work.conditions.held[depth] if counts.across_sequences else 0):
         u = work.conditions.update[held]
@@ -199,4 +207,3 @@ def _fill_gains(work: Workspace, depth: int, solved: ConverterBounds) -> None:
             branch_gain[port] += cabs2(u[port])
     for port in range(ports):
         branch_gain[port] = math.sqrt(branch_gain[port])
-    solved.gain_offset[0] = math.sqrt(gain_offset)

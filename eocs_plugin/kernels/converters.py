@@ -1,21 +1,13 @@
-"""Converter curves, and the iteration that finds the converters' currents in a fault.
+"""Converter curves. All the units on one node act as one converter.
 
-All the units on one node act as one converter. Currents are in per unit of the network's base.
+Currents are in per unit of the network's base.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals, cabs, cabs2, kernel, subkernel
-
-CONVERGED_PU = 1e-9
-"""Currents have converged when their curves ask for no greater change than this."""
-_TARGET_PU = 1e-11
-"""The iteration goes on to here if it can, so that its error cannot decide a tie."""
-_NEAR_PU = 1e-2
-_MOST_SWEEPS = 2000
+from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals, cabs, subkernel
+from eocs_plugin.kernels.constants import NO_VOLTAGE_PU
 
 
 class Converters(NamedTuple):
@@ -29,18 +21,14 @@ class Converters(NamedTuple):
     first_knot: Ints
     knots: Reals
     """Rows of u, id, iq and taken."""
-
-
-class Iteration(NamedTuple):
-    """Scratch arrays of `iterate_converters`. It leaves its result in `current_pu`."""
-
-    current_pu: Phasors
-    last_step_pu: Phasors
-    damping: Reals
-
-
-def new_iteration(count: int) -> Iteration:
-    return Iteration(np.zeros(count, complex), np.zeros(count, complex), np.zeros(count))
+    start_u_pu: Reals
+    """The voltages that the iteration starts from. The first is that before the fault."""
+    start_pu: Phasors
+    """For each of those, a row of currents."""
+    holds_itself_up: Bools
+    """Whether a curve rises with the voltage, so that a converter can have several states."""
+    self_excited_pu: Reals
+    """The voltage above which a crowbarred unit has excited itself; infinite for other units."""
 
 
 @subkernel
@@ -65,13 +53,14 @@ def _active_pu(power_pu: float, limit_pu: float, taken_pu: float, u_pu: float) -
     """The active current that holds the power. It falls as `taken_pu` or `u_pu` rises."""
     if power_pu == 0:
         return 0.0
-    return min(power_pu / u_pu, math.sqrt(max(limit_pu**2 - taken_pu**2, 0.0)))
+    headroom_pu = math.sqrt(max(limit_pu**2 - taken_pu**2, 0.0))
+    return headroom_pu if power_pu >= u_pu * headroom_pu else power_pu / u_pu
 
 
 @subkernel
 def converter_current(converters: Converters, converter: int, u_pu: float) -> complex:
     """What a converter injects at a terminal voltage of this magnitude."""
-    total = 0j
+    total, u_pu = 0j, u_pu if u_pu >= NO_VOLTAGE_PU else 0.0
     for unit in range(converters.first_unit[converter], converters.first_unit[converter + 1]):
         first, end = converters.first_knot[unit], converters.first_knot[unit + 1]
         id_pu, iq_pu, taken_pu = _columns(converters.knots, first, end, u_pu)
@@ -85,7 +74,7 @@ def converter_disc(
     converters: Converters, converter: int, low_pu: float, high_pu: float
 ) -> tuple[complex, float]:
     """The centre and radius of a disc that holds a converter's current over a voltage range."""
-    centre, corner = 0j, 0j
+    centre, corner, low_pu = 0j, 0j, low_pu if low_pu >= NO_VOLTAGE_PU else 0.0
     for unit in range(converters.first_unit[converter], converters.first_unit[converter + 1]):
         first, end = converters.first_knot[unit], converters.first_knot[unit + 1]
         least = most = _columns(converters.knots, first, end, low_pu)
@@ -108,48 +97,3 @@ def converter_disc(
         centre += half * (high + low)
         corner += half * (high - low)
     return centre, cabs(corner)
-
-
-@kernel
-def iterate_converters(
-    converters: Converters,
-    chosen: Ints,
-    live: Bools,
-    v_pu: Phasors,
-    z_pu: Phasors,
-    scratch: Iteration,
-) -> bool:
-    """Iterate the currents of the chosen converters, whose voltages are ``v_pu + z_pu @ current``.
-
-    Returns whether they converged. The start is always zero, so that no answer depends on what was
-    solved before. A converter whose steps swing back and forth is damped until they stop doing so.
-    """
-    current, last_step, damping = scratch.current_pu, scratch.last_step_pu, scratch.damping
-    count = len(chosen)
-    for i in range(count):
-        current[i], last_step[i], damping[i] = 0, 0, 1
-    worst = 0.0
-    for _ in range(_MOST_SWEEPS):
-        worst = 0.0
-        for i in range(count):
-            if not live[i]:
-                continue
-            voltage = v_pu[i]
-            for j in range(count):
-                if live[j]:
-                    voltage += z_pu[i, j] * current[j]
-            step = converter_current(converters, chosen[i], cabs(voltage)) - current[i]
-            along, before = (step * last_step[i].conjugate()).real, cabs2(last_step[i])
-            if along < -0.4 * before:
-                damping[i] *= 0.5
-            elif before < _NEAR_PU**2 and along < 0.4 * before:
-                # So near the end the curve is straight, and the secant points at the answer.
-                damping[i] = min(damping[i] * before / (before - along), 1.5)
-            else:
-                damping[i] = min(damping[i] * 1.1, 1.0)
-            current[i] += damping[i] * step
-            last_step[i] = step
-            worst = max(worst, cabs2(step))
-        if worst <= _TARGET_PU**2:
-            break
-    return worst <= CONVERGED_PU**2

@@ -48,6 +48,8 @@ class NetworkData(NamedTuple):
     """For each of `branches`, the first branch of its element."""
     own_pu: Phasors
     """G_ll: the response of each of `branches` to itself."""
+    converter_flow_pu: Reals
+    """For each of `branches`, the most that fixed converters can drive through it with no fault."""
     simple: Bools
     """Whether a candidate has one branch in each of the first few sequences, and no other."""
     paired: Bools
@@ -64,6 +66,9 @@ class PackedQuery(NamedTuple):
     """The relay's node, if the fault hides all that lies beyond it; else -1."""
     n_numerator: int
     n_denominator: int
+    numerator_end: int
+    """With the next, which end of the faulted line is measured, if the fault draws on it; or -1."""
+    denominator_end: int
     connections: int
     """How many sequence connections make up the fault."""
     fault_voltage_pu: float
@@ -104,6 +109,8 @@ class Batch(NamedTuple):
     outages: Ints
     tolerance: float
     """NaN for a search that rules nothing out."""
+    skip_ratio: float
+    """Sets whose bound is within this factor of the best are skipped unproved. NaN for none."""
 
 
 def new_results(count: int) -> Record:
@@ -114,10 +121,10 @@ def new_results(count: int) -> Record:
         initial=float,
         best=float,
         size=int,  # of the best set
-        converged=bool,
+        solutions=int,  # of the converters' equations for that set: ONE_SOLUTION or its like
         no_infeed_size=int,  # of the first set that leaves no current; above k if there is none
         solved=int,
-        unproved=float,  # the highest bound of a set that was skipped for lack of time
+        unproved=float,  # the highest bound of a set that was skipped unproved
         smaller=float,  # the best value among the sets of the sizes that are done
         threshold=float,  # a set whose bound is no higher than this need not be solved
     )

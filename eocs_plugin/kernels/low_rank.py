@@ -7,6 +7,7 @@ off the response, where ``u`` is that port's column over the root of its own ent
 import cmath
 
 from eocs_plugin.kernels.compiler import Phasors, cabs, cabs1, inverse, subkernel
+from eocs_plugin.kernels.constants import NEGLIGIBLE_PU
 from eocs_plugin.kernels.inputs import NetworkData
 from eocs_plugin.kernels.topology import completes_cut
 from eocs_plugin.kernels.workspace import Workspace, fetch
@@ -80,29 +81,9 @@ def _copy_condition(work: Workspace, source: int, target: int) -> None:
 def descend(network: NetworkData, work: Workspace, depth: int) -> None:
     """Make the next condition, with the outage that `follow_cuts` has just seen."""
     candidate, held, source = work.conditions.chosen[depth], work.conditions.held[depth], depth
-    for i in range(work.local.counts[0].fixed):
-        if work.conditions.live[depth, 1 + i] and not work.conditions.live[depth + 1, 1 + i]:
-            _copy_condition(work, source, depth + 1)
-            _switch_off(network, work, depth + 1, held, i)
-            source = depth + 1
     for branch in range(work.local.first_port[candidate], work.local.first_port[candidate + 1]):
         take_out(network, work, source, depth + 1, branch, held)
         held, source = held + 1, depth + 1
-
-
-@subkernel
-def _switch_off(network: NetworkData, work: Workspace, depth: int, held: int, fixed: int) -> None:
-    """Take a fixed converter's current out of a condition in which `held` ports are held."""
-    conditions, counts = work.conditions, work.local.counts[0]
-    converter, current_pu = counts.first_fixed + fixed, work.local.fixed_pu[fixed]
-    _column(network, work, depth, converter, held)
-    subtract(
-        conditions.value[depth],
-        conditions.value[depth],
-        current_pu,
-        conditions.update[held],
-        counts.ports,
-    )
 
 
 @subkernel
@@ -157,9 +138,8 @@ def is_left_in(work: Workspace, held: int, own_pu: complex, flow_pu: complex) ->
     converters beyond it off it carries nothing, so leaving it in gives the currents without it.
     The same goes for the last of a dead part's transformers whose ratios do not match.
     """
-    negligible_pu = work.local.counts[0].negligible_pu
-    is_dead = work.conditions.is_cut[held] or cabs(flow_pu) <= negligible_pu
-    return bool(is_dead and cabs(own_pu) <= negligible_pu)
+    is_dead = work.conditions.is_cut[held] or cabs(flow_pu) <= NEGLIGIBLE_PU
+    return bool(is_dead and cabs(own_pu) <= NEGLIGIBLE_PU)
 
 
 @subkernel
@@ -167,7 +147,7 @@ def has_no_loop(work: Workspace, depth: int, candidate: int) -> bool:
     """Whether every branch of a candidate is a bridge in a condition."""
     local = work.local
     for branch in range(local.first_port[candidate], local.first_port[candidate + 1]):
-        if not cabs1(work.conditions.own_pu[depth, branch]) <= local.counts[0].negligible_pu:
+        if not cabs1(work.conditions.own_pu[depth, branch]) <= NEGLIGIBLE_PU:
             return False
     return bool(local.simple[candidate])
 

@@ -2,27 +2,53 @@
 
 import numpy as np
 
-from eocs_plugin.kernels.compiler import cabs, inverse, subkernel
-from eocs_plugin.kernels.constants import NO_CURRENT_KA, NO_VALUE
-from eocs_plugin.kernels.converters import Converters, iterate_converters
+from eocs_plugin.kernels.compiler import Bools, cabs, inverse, subkernel
+from eocs_plugin.kernels.constants import NEGLIGIBLE_PU, NO_CURRENT_KA, NO_VALUE, ONE_SOLUTION
+from eocs_plugin.kernels.fixed_converters import dot, turn
+from eocs_plugin.kernels.infeed import is_rounding_error
 from eocs_plugin.kernels.inputs import NetworkData
+from eocs_plugin.kernels.iteration import Equations, find_solutions
 from eocs_plugin.kernels.low_rank import is_left_in, subtract, updated
 from eocs_plugin.kernels.workspace import Workspace, fetch
 
 
 @subkernel
-def solve(network: NetworkData, work: Workspace, depth: int, end: int) -> tuple[float, bool]:
-    """The objective with the outages up to `end`, and whether the converters converged.
+def solve(network: NetworkData, work: Workspace, depth: int, end: int) -> tuple[float, int]:
+    """The objective with the outages up to `end`, and `ONE_SOLUTION` or its like.
 
-    `follow_cuts` must have seen these outages.
+    `follow_cuts` must have seen these outages. Of several solutions, the highest objective counts.
     """
-    outputs, count = work.local.counts[0].outputs, _gather(network, work, depth, end)
-    value, response = work.trial.value, work.trial.response
-    for i in range(work.local.counts[0].fixed):
-        if work.conditions.live[depth, 1 + i] and not work.conditions.live[end, 1 + i]:
-            _switch_off(network, work, depth, count, i)
+    trial, counts, live = work.trial, work.local.counts[0], work.conditions.live[end, 1:]
+    _take_out(network, work, depth, end)
+    first, chosen = counts.phases, work.local.converter[: counts.converters]
+    if counts.fixed:
+        _measure_fixed(network, work, live)
+        return _objective(network, work, end), ONE_SOLUTION
+    equations = Equations(chosen, live, trial.value[first:], trial.response[first:, first:])
+    count, solutions = find_solutions(network.converters, equations, trial.iteration)
+    objective = NO_VALUE
+    for row in range(max(count, 1)):
+        for phase in range(counts.phases):
+            trial.centre[phase], trial.radius[phase] = trial.value[phase], 0
+            for i in range(counts.converters):
+                gain = trial.response[phase, first + i]
+                if live[i] and count:
+                    trial.centre[phase] += gain * trial.iteration.current_pu[row, i]
+                elif live[i]:
+                    trial.radius[phase] += cabs(gain) * network.converters.largest_pu[chosen[i]]
+        objective = max(objective, _objective(network, work, end))
+    return objective, solutions if objective != NO_VALUE else ONE_SOLUTION
+
+
+@subkernel
+def _take_out(network: NetworkData, work: Workspace, depth: int, end: int) -> None:
+    """Fill `work.trial` with the outputs' values and responses once the branches are out."""
+    counts, count = work.local.counts[0], _gather(network, work, depth, end)
+    value, response, from_fixed = work.trial.value, work.trial.response, work.trial.from_fixed
+    for row in range(count if counts.fixed else 0):
+        _gather_fixed(network, work, depth, row)
     # The branches were gathered in reverse, so that each step works on a smaller corner.
-    for branch in range(count - 1, outputs - 1, -1):
+    for branch in range(count - 1, counts.outputs - 1, -1):
         held = work.conditions.held[depth] + count - 1 - branch
         if is_left_in(work, held, response[branch, branch], value[branch]):
             continue
@@ -30,12 +56,31 @@ def solve(network: NetworkData, work: Workspace, depth: int, end: int) -> tuple[
             factor = response[branch, row] * inverse(response[branch, branch])
             value[row] -= factor * value[branch]
             subtract(response[row], response[row], factor, response[branch], branch)
-    converged = _measure(network.converters, work, end)
+            subtract(from_fixed[row], from_fixed[row], factor, from_fixed[branch], counts.fixed)
+
+
+@subkernel
+def _measure_fixed(network: NetworkData, work: Workspace, live: Bools) -> None:
+    """Give each phase its current. There is none once an earth fault has lost its path to earth."""
+    trial, counts = work.trial, work.local.counts[0]
+    own_pu = trial.response[counts.phases, counts.phases]
+    turn(network, work, live, trial.from_fixed[counts.phases], own_pu)
+    for phase in range(counts.phases):
+        added = dot(trial.from_fixed[phase], trial.fixed_pu, counts.fixed)
+        trial.centre[phase] = trial.value[phase] + added if cabs(own_pu) > NEGLIGIBLE_PU else 0
+        trial.radius[phase] = 0
+
+
+@subkernel
+def _objective(network: NetworkData, work: Workspace, end: int) -> float:
+    """The objective of the currents in `work.trial`."""
     most, least, seen = _objective_range(work)
-    if seen < NO_CURRENT_KA:
-        return NO_VALUE, True
-    objective = 0.0 if most < NO_CURRENT_KA else most / max(least, NO_CURRENT_KA)
-    return objective if objective < np.inf else np.inf, converged
+    if seen < NO_CURRENT_KA or is_rounding_error(network, work, end, True, seen):
+        return NO_VALUE
+    if most < NO_CURRENT_KA or is_rounding_error(network, work, end, False, most):
+        return 0.0
+    objective = most / max(least, NO_CURRENT_KA)
+    return objective if objective < np.inf else np.inf
 
 
 @subkernel
@@ -101,39 +146,14 @@ def _unfaulted(network: NetworkData, work: Workspace, one: int, other: int) -> c
 
 
 @subkernel
-def _switch_off(network: NetworkData, work: Workspace, depth: int, count: int, fixed: int) -> None:
-    """Take a fixed converter's current out of the gathered values. A bridge needs no change."""
-    local, trial, counts = work.local, work.trial, work.local.counts[0]
-    converter = counts.first_fixed + fixed
-    for row in range(count):
-        port = trial.port[row]
-        if row < counts.outputs:
-            trial.value[row] -= (
-                work.conditions.transfer[depth, row, converter] * local.fixed_pu[fixed]
-            )
-        elif count > counts.outputs + 1 or cabs(trial.response[row, row]) > counts.negligible_pu:
-            slot = fetch(network.factors, work.columns, local.port[converter])
-            unfaulted_pu = work.columns.entries[slot, local.port[port]]
-            trial.value[row] -= (
-                updated(work, depth, converter, port, unfaulted_pu) * local.fixed_pu[fixed]
-            )
-
-
-@subkernel
-def _measure(converters: Converters, work: Workspace, depth: int) -> bool:
-    """Iterate the converters, and give each phase its current: a disc if they do not converge."""
-    trial, counts, live = work.trial, work.local.counts[0], work.conditions.live[depth, 1:]
-    chosen, first = work.local.converter[: counts.converters], counts.phases
-    among = trial.response[first:, first:]
-    converged = iterate_converters(
-        converters, chosen, live, trial.value[first:], among, trial.iteration
-    )
-    for phase in range(counts.phases):
-        trial.centre[phase], trial.radius[phase] = trial.value[phase], 0
-        for i in range(counts.converters):
-            gain = trial.response[phase, first + i]
-            if live[i] and converged:
-                trial.centre[phase] += gain * trial.iteration.current_pu[i]
-            elif live[i]:
-                trial.radius[phase] += cabs(gain) * converters.largest_pu[chosen[i]]
-    return converged
+def _gather_fixed(network: NetworkData, work: Workspace, depth: int, row: int) -> None:
+    """Copy the response of a gathered port to each fixed converter."""
+    local, counts, port = work.local, work.local.counts[0], work.trial.port[row]
+    first, from_fixed = counts.first_fixed, work.trial.from_fixed[row]
+    if row < counts.outputs:
+        for i in range(counts.fixed):
+            from_fixed[i] = work.conditions.transfer[depth, row, first + i]
+        return
+    column = work.columns.entries[fetch(network.factors, work.columns, local.port[port])]
+    for i in range(counts.fixed):
+        from_fixed[i] = updated(work, depth, port, first + i, column[local.port[first + i]])

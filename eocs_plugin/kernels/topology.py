@@ -7,10 +7,13 @@ times, so the labels of a cut add up to zero; those of any other set do so once 
 
 from typing import NamedTuple
 
+import numpy as np
+
 from eocs_plugin.kernels.compiler import Bools, Ints, kernel, subkernel
 
 HARMLESS = -1
 """The label of a branch whose outage splits nothing, whatever else is out."""
+_UNSEEN, _SEEN, _ON_PATH = range(3)
 
 
 class Graph(NamedTuple):
@@ -45,6 +48,77 @@ def mark_reachable(
                 reached[other], queue[count] = True, other
                 count += 1
     return count
+
+
+class PathSearch(NamedTuple):
+    """What `can_carry_current` is told of the network, and its scratch arrays."""
+
+    is_out: Bools
+    """By branch."""
+    is_injected: Bools
+    """Whether a fault or a converter draws or injects a current at each node."""
+    state: Ints
+    parent: Ints
+    queue: Ints
+
+
+def new_path_search(nodes: int, branches: int) -> PathSearch:
+    flags = np.zeros(branches, bool), np.zeros(nodes, bool)
+    return PathSearch(*flags, *(np.zeros(nodes, np.int64) for _ in range(3)))
+
+
+@kernel
+def can_carry_current(graph: Graph, search: PathSearch, branch: int, one: int, other: int) -> bool:
+    """Whether a branch between two nodes lies in a loop through earth.
+
+    Earth is the last node, and each node with an injection counts as joined to it. There is such a
+    loop if the two nodes have paths to earth that share no node. `other` may be earth itself.
+    """
+    state, parent, queue, earth = search.state, search.parent, search.queue, len(search.state) - 1
+    if one == other:
+        return False
+    state[:] = _UNSEEN
+    queue[0], queue[1], parent[one], parent[other] = one, other, -1, -1
+    node = _extend(graph, search, branch, 1 if other == earth else 2)
+    if node < 0 or other == earth:
+        return node >= 0
+    state[:] = _UNSEEN
+    while node >= 0:
+        state[node], node = _ON_PATH, parent[node]
+    queue[0] = one if state[other] == _ON_PATH else other
+    return _extend(graph, search, branch, 1) >= 0
+
+
+@subkernel
+def _extend(graph: Graph, search: PathSearch, branch: int, count: int) -> int:
+    """Search from the first `count` nodes of the queue. Returns a node at earth, or else -1.
+
+    A second path may take over the first from where it meets it. The first must then go on from
+    one of its nodes before that, so these join the queue.
+    """
+    state, parent, queue, earth = search.state, search.parent, search.queue, len(search.state) - 1
+    for node in queue[:count]:
+        state[node] = _SEEN
+    done = 0
+    while done < count:
+        node, done = queue[done], done + 1
+        if search.is_injected[node]:
+            return int(node)
+        for entry in range(graph.first[node], graph.first[node + 1]):
+            further = graph.neighbour[entry]
+            if graph.branch[entry] == branch or search.is_out[graph.branch[entry]]:
+                continue
+            if further == earth:
+                return int(node)
+            if state[further] == _UNSEEN:
+                state[further], parent[further], queue[count] = _SEEN, node, further
+                count += 1
+            elif state[further] == _ON_PATH:
+                before = parent[further]
+                while before >= 0 and state[before] == _ON_PATH:
+                    state[before], queue[count] = _SEEN, before
+                    count, before = count + 1, parent[before]
+    return -1
 
 
 class Cuts(NamedTuple):

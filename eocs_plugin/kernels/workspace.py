@@ -3,8 +3,8 @@
 A query's *local ports* are its phases, its converters, its sequence connections, and then the
 branches that may go out. The phases and the converters are its *outputs*.
 
-Converters whose current is fixed need no iteration, so they are no outputs. They come after the
-connections, and their currents are part of every value until an outage cuts them off.
+Converters whose current is fixed need no iteration, so they are no outputs, and come after the
+connections. In their place the fault's own current is an output, since it decides their angles.
 """
 
 from typing import NamedTuple
@@ -13,12 +13,14 @@ import numpy as np
 
 from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals, subkernel
 from eocs_plugin.kernels.constants import GO, MOST_CONNECTIONS, MOST_PHASES
-from eocs_plugin.kernels.converters import Iteration, new_iteration
-from eocs_plugin.kernels.inputs import NetworkData, Record, records
+from eocs_plugin.kernels.inputs import NetworkData, Record, Term, records
+from eocs_plugin.kernels.iteration import Iteration, new_iteration
 from eocs_plugin.kernels.lu import Factors, solve_column
+from eocs_plugin.kernels.topology import PathSearch, new_path_search
 
 _CACHE_BYTES = 2**28
 _BRANCHES_OF_A_LINE = 5
+_MOST_TERMS = 2 * MOST_PHASES * _BRANCHES_OF_A_LINE + 6 * MOST_CONNECTIONS
 
 
 class ColumnCache(NamedTuple):
@@ -39,7 +41,8 @@ class LocalPorts(NamedTuple):
     port: Ints
     """The network's port of each local converter and branch."""
     converter: Ints
-    fixed_pu: Phasors
+    terms: Record
+    """Those of the query."""
     place: Ints
     """`Cuts.place` of the faulted node, then of the converters."""
     candidate: Ints
@@ -50,6 +53,7 @@ class LocalPorts(NamedTuple):
     simple: Bools
     unfaulted_own_pu: Reals
     """|G_ll| of each branch before the fault. Infinite if its pairs are not listed."""
+    converter_flow_pu: Reals
     behind: Bools
     """Whether each node is in the part of the network that can feed the relay."""
     queue: Ints
@@ -83,6 +87,9 @@ class Trial(NamedTuple):
     port: Ints
     value: Phasors
     response: Phasors
+    from_fixed: Phasors
+    """The response of each of these ports to each fixed converter."""
+    fixed_pu: Phasors
     iteration: Iteration
     centre: Phasors
     """With `radius`, a disc for each phase that holds its current."""
@@ -108,8 +115,12 @@ class ConverterBounds(NamedTuple):
     """b_l in (4)."""
     error_ka: Reals
     """e_0 in (4): the converters' effect on each phase that no outage causes."""
-    gain_offset: Reals
-    """b_0 in (4), as an array of one: their effect on the branches that no outage causes."""
+    flow_error_pu: Reals
+    """b_l b_0 in (5): their effect on each branch that no outage causes."""
+    turn_gain: Reals
+    """s_l in (10), for fixed converters."""
+    turn_ka: Reals
+    """kappa in (10), for each phase."""
     loop_pu: Reals
     """|G_ll|: the admittance of the loop through each branch."""
     drive_pu: Phasors
@@ -123,6 +134,7 @@ class Workspace(NamedTuple):
     conditions: Conditions
     trial: Trial
     coupling: Coupling
+    paths: PathSearch
     before_one: ConverterBounds
     """For the condition that one more outage follows. `before_two` is for two more."""
     before_two: ConverterBounds
@@ -137,7 +149,7 @@ class Workspace(NamedTuple):
     weight: Reals
     """lambda in (8), for each phase."""
     spread: Reals
-    """For each phase, how much the converters' reaction to a pair of outages can move it."""
+    """For each phase, how far the feedback between a pair of outages can move it."""
     free: Bools
     """The candidates that may still join the set."""
     order: Ints
@@ -152,7 +164,7 @@ def new_workspace(network: NetworkData, k: int, converters: int) -> Workspace:
     widths = sorted(np.diff(network.first_branch).tolist(), reverse=True)
     iterated = 0 if network.fixed_converters else converters
     rows, held = (
-        MOST_PHASES + iterated + MOST_CONNECTIONS,
+        MOST_PHASES + max(iterated, 1) + MOST_CONNECTIONS,
         MOST_CONNECTIONS + _BRANCHES_OF_A_LINE + sum(widths[:k]),
     )
     ports, tried = rows + converters + _BRANCHES_OF_A_LINE + len(network.branches), rows + held
@@ -176,11 +188,14 @@ def new_workspace(network: NetworkData, k: int, converters: int) -> Workspace:
             port=np.zeros(tried, np.int64),
             value=np.zeros(tried, complex),
             response=np.zeros((tried, tried), complex),
-            iteration=new_iteration(iterated),
+            from_fixed=np.zeros((tried, converters - iterated), complex),
+            fixed_pu=np.zeros(converters - iterated, complex),
+            iteration=new_iteration(network.converters, iterated),
             centre=np.zeros(MOST_PHASES, complex),
             radius=np.zeros(MOST_PHASES),
         ),
         coupling=Coupling(np.zeros(iterated), np.zeros(iterated), np.zeros((iterated, rows))),
+        paths=new_path_search(len(network.alive), len(network.ends)),
         before_one=_new_bounds(ports),
         before_two=_new_bounds(ports),
         bound=np.zeros(ports),
@@ -197,20 +212,29 @@ def new_workspace(network: NetworkData, k: int, converters: int) -> Workspace:
 
 
 def _new_local(ports: int, converters: int, candidates: int, nodes: int) -> LocalPorts:
-    sizes = dict.fromkeys(
-        ["n_numerator", "phases", "converters", "fixed", "outputs", "ports", "candidates"], int
+    sizes = (
+        "n_numerator",
+        "phases",
+        "converters",
+        "fixed",
+        "outputs",
+        "ports",
+        "candidates",
+        "terms",
     )
+    places = "first_fixed", "numerator_end", "denominator_end"
     return LocalPorts(
-        counts=records(1, **sizes, first_fixed=int, negligible_pu=float, across_sequences=bool),
+        counts=records(1, **dict.fromkeys([*sizes, *places], int), across_sequences=bool),
         port=np.zeros(ports, np.int64),
         converter=np.zeros(converters, np.int64),
-        fixed_pu=np.zeros(converters, complex),
+        terms=records(_MOST_TERMS, **Term.__annotations__),
         place=np.zeros(1 + converters, np.int64),
         candidate=np.zeros(candidates, np.int64),
         number=np.zeros(candidates, np.int64),
         first_port=np.zeros(candidates + 1, np.int64),
         simple=np.zeros(candidates, bool),
         unfaulted_own_pu=np.zeros(ports),
+        converter_flow_pu=np.zeros(ports),
         behind=np.zeros(nodes, bool),
         queue=np.zeros(nodes, np.int64),
     )
@@ -222,7 +246,9 @@ def _new_bounds(ports: int) -> ConverterBounds:
         relay_gain=np.zeros((MOST_PHASES, ports)),
         branch_gain=np.zeros(ports),
         error_ka=np.zeros(MOST_PHASES),
-        gain_offset=np.zeros(1),
+        flow_error_pu=np.zeros(ports),
+        turn_gain=np.zeros(ports),
+        turn_ka=np.zeros(MOST_PHASES),
         loop_pu=np.zeros(ports),
         drive_pu=np.zeros(ports, complex),
         drive_size_pu=np.zeros(ports),

@@ -14,9 +14,8 @@ from eocs_plugin.grid import Relay
 from eocs_plugin.learning import storage
 from eocs_plugin.learning.labels import Label, Labels, draw
 from eocs_plugin.learning.options import Labeller, Sampling
-from eocs_plugin.learning.task import Outages, Task, choice_of
+from eocs_plugin.learning.task import EXACT, Outages, Task, choice_of
 from eocs_plugin.search import ContingencySet, FaultStudy, WorstCase
-from eocs_plugin.search.exact import Exact
 
 Job = Sequence[tuple[Outages, Sequence[int]]]
 """Initial conditions, each with the positions of its relays."""
@@ -127,4 +126,4 @@ class ExactLabeller(Labeller):
     def label(
         self, network: Network, relays: Sequence[Relay], bounds: ContingencySet
     ) -> list[WorstCase]:
-        return Exact().run(network, relays, bounds)
+        return EXACT.run(network, relays, bounds)

@@ -109,7 +109,10 @@ def _method(
         return checker.options(key, kind, shared)
     if search and search.name == name:
         return search
-    return checker.options(key, searches[name], {}) if name in searches else INTACT
+    if name not in searches:
+        return INTACT
+    # The labels are exact, so a search is judged without the tolerance of later versions.
+    return checker.options(key, searches[name], dict(searches[name].version_1_defaults))
 
 
 def section_schema(parts: SchemaParts) -> Schema:

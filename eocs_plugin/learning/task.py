@@ -8,12 +8,15 @@ from typing import Any
 from eocs_plugin.component import Component
 from eocs_plugin.faults import FaultMethod, Network
 from eocs_plugin.grid import Grid, ImportReport, Relay
+from eocs_plugin.kernels.constants import TIE_TOLERANCE
 from eocs_plugin.search import ContingencySet, FaultStudy
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.queries import largest_current
 
 Outages = tuple[int, ...]
 """Candidates of the intact grid by their positions, ascending."""
+EXACT = Exact(tolerance=TIE_TOLERANCE)
+"""A label is the very best outage set, however little it wins by."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +42,7 @@ class Task:
         """A study of one initial condition, in which the other candidates may still go out."""
         left = (ids for number, ids in enumerate(self.bounds.candidates) if number not in condition)
         contingencies = replace(self.bounds, candidates=tuple(left))
-        return FaultStudy(
-            self.grid.without(self.ids(condition)), self.solver, contingencies, Exact()
-        )
+        return FaultStudy(self.grid.without(self.ids(condition)), self.solver, contingencies, EXACT)
 
     def currents_ka(self, faults: FaultStudy, relay: Relay, sets: Sequence[Outages]) -> list[float]:
         """A relay's current under each of these further outages. It is 0 for a forbidden set."""
@@ -71,5 +72,12 @@ class Task:
 
 
 def choice_of(component: Component) -> dict[str, Any]:
-    """A component's name and options. Defaults are left out, so new options keep labels valid."""
-    return {"method": component.name} | component.model_dump(mode="json", exclude_defaults=True)
+    """A component's name and options, less those at their defaults of scenario version 1.
+
+    So neither new options nor new defaults make stored labels invalid.
+    """
+    options, earlier = component.model_dump(mode="json"), component.version_1_defaults
+    changed = component.model_dump(exclude_defaults=True).keys() - earlier.keys()
+    changed |= {key for key, default in earlier.items() if options[key] != default}
+    kept = options | component.model_dump(mode="json", exclude_defaults=True)
+    return {"method": component.name} | {key: kept[key] for key in kept if key in changed}

@@ -203,7 +203,7 @@ def open_workflow(
     progress: Progress,
 ) -> Iterator[Workflow]:
     """The steps for a scenario on the folder `out`, or else on a temporary one."""
-    checker = Checker(scenario.locations, plugins)
+    checker = Checker(scenario.locations, plugins, version=scenario.version)
     learning = cast(Learning, scenario.learning or read_section(checker, None, scenario.search))
     checker.raise_any()
     # A model is for the intact grid, so that it serves under any initial outages.

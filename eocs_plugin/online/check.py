@@ -18,11 +18,11 @@ from eocs_plugin.online.in_force import Given, Matched, Setting, match, read_set
 from eocs_plugin.scenario import OperatingCondition, Scenario
 from eocs_plugin.search import FaultStudy, WorstCase
 from eocs_plugin.settings import Quantity, Stage
-from eocs_plugin.settings.notes import INFEED_NOTES, is_unbounded
+from eocs_plugin.settings.notes import infeed_note, is_unbounded, warn_of_currents
 from eocs_plugin.settings.rules.stage1 import Stage1Checks
 from eocs_plugin.settings.sheet import Finding
 from eocs_plugin.settings.stages import STAGE_1
-from eocs_plugin.settings.steps import quantity
+from eocs_plugin.settings.steps import FAULT_NAMES, quantity
 from eocs_plugin.settings.table import apply_rules, set_relays
 
 ROUNDING = 1e-6
@@ -65,6 +65,7 @@ class RequiredSettings:
         declared = (rule for rule in scenario.rules if isinstance(rule, Stage1Checks))
         self.sensitivity_rule = next(declared, Stage1Checks.model_validate({}))
         self.extremes = faults.worst_cases(condition.relays)
+        warn_of_currents(self.extremes, faults.grid, faults.report)
         worksheets, _ = apply_rules(faults, self.extremes, [scenario.first_rule])
         self.stages = {r: each for r in condition.relays if (each := worksheets.stage(r, STAGE_1))}
         self.pickups_ka = {relay: stage.setting.value for relay, stage in self.stages.items()}
@@ -226,7 +227,8 @@ class _RelayInService:
             return self._found("no_pickup", "a source feeds it, but it has no pickup")
         if pickup_ka < i_max_ka - ROUNDING:
             gives = "may give up to" if self.extreme.proof == "bounded" else "gives"
-            fault = f"a fault on bus {self.extreme.relay.remote_bus}"
+            kind = FAULT_NAMES[self.extreme.fault_type]
+            fault = f"a {kind} fault on bus {self.extreme.relay.remote_bus}"
             return self._found("overreach", f"{fault} {gives} {quantity(i_max_ka, 'kA')}")
         if thresholds.is_below(pickup_ka, self.today_ka):
             margins = f"{pickup_ka / i_max_ka:.3f}, needs {self.today_ka / i_max_ka:g}"
@@ -246,9 +248,10 @@ class _RelayInService:
         elif lost is None:
             lost = least.value >= required * today_ka and thresholds.is_below(today_ka, pickup_ka)
             detail += f"; today's pickup gives {least.value / today_ka:.3f}"
-        outages = least.condition.outages if least.condition else ()
+        found = least.condition
+        outages, closed = (found.outages, found.closed) if found else ((), ())
         code = "lost_sensitivity" if lost else "insensitive"
-        return finding(code, detail, outages, least.proof or "proved")
+        return finding(code, detail, outages, least.proof or "proved", closed)
 
     def _move(self, thresholds: Thresholds) -> Finding | None:
         earlier_ka, now_ka = self.earlier_ka, self.extreme.i_max_ka
@@ -262,10 +265,10 @@ class _RelayInService:
     def _infeed(self) -> Finding | None:
         infeed = self.extreme.infeed
         if infeed == "weak_infeed":
-            return finding(infeed, INFEED_NOTES[infeed])
+            return finding(infeed, infeed_note(self.extreme))
         if infeed == "no_infeed" and self.pickup_ka is not None:
             return finding(infeed, "no source behind the relay, so its pickup is idle")
         return None
 
     def _found(self, code: str, detail: str) -> Finding:
-        return finding(code, detail, self.extreme.outages, self.extreme.proof)
+        return finding(code, detail, self.extreme.outages, self.extreme.proof, self.extreme.closed)

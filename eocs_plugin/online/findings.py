@@ -28,10 +28,14 @@ Decision = dict[str, Any]
 
 
 def finding(
-    code: str, text: str, outages: tuple[str, ...] = (), proof: Proof | None = None
+    code: str,
+    text: str,
+    outages: tuple[str, ...] = (),
+    proof: Proof | None = None,
+    closed: tuple[str, ...] = (),
 ) -> Finding:
     """A finding of a check, whose code decides its severity."""
-    return Finding(code, _SEVERITIES[code], text, outages=outages, proof=proof)
+    return Finding(code, _SEVERITIES[code], text, outages=outages, proof=proof, closed=closed)
 
 
 @dataclass(frozen=True)
@@ -78,11 +82,11 @@ def summarise(checks: Sequence[RelayCheck]) -> Check:
         (
             *(one.relay, _LEVELS[found.severity], found.code),
             *(getattr(one, current) for current in _CURRENTS),
-            *("|".join(found.outages), found.proof or "", found.text),
+            *("|".join(found.outages), found.proof or "", found.text, "|".join(found.closed)),
         )
         for one, found in sorted(pairs, key=lambda pair: ranks[pair[1].code])
     ]
-    columns = ["relay", "level", "finding", *_CURRENTS, "outages", "proof", "detail"]
+    columns = ["relay", "level", "finding", *_CURRENTS, "outages", "proof", "detail", "closed"]
     table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(_CURRENTS, float))
     checked = sum(None not in (each.pickup_ka, each.i_max_ka) for each in checks)
     return Check(table.set_index("relay"), checked)
@@ -137,6 +141,7 @@ def _of_relay(old: LoggedStatus, new: LoggedStatus, checked: RelayCheck) -> Iter
         "findings": list(new.findings),
         "i_max_ka": checked.i_max_ka and round(checked.i_max_ka, 6),
         "outages": list(gravest.outages) if gravest else [],
+        "closed": list(gravest.closed) if gravest else [],
         "proof": (gravest and gravest.proof) or None,
         "detail": "; ".join(each.text for each in checked.concerns or checked.findings),
     }

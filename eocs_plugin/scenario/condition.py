@@ -13,7 +13,7 @@ from eocs_plugin.grid.parallel import merge_parallel_lines
 from eocs_plugin.grid.relays import both_ends
 from eocs_plugin.grid.validation import problems_of
 from eocs_plugin.plugins import Plugins
-from eocs_plugin.scenario import defaults, earthing, plausibility
+from eocs_plugin.scenario import defaults, earthing, plausibility, safety, ties
 from eocs_plugin.scenario.locations import NameResolver
 from eocs_plugin.scenario.renewables import with_renewables
 from eocs_plugin.scenario.scenario import Scenario
@@ -44,8 +44,16 @@ class OperatingCondition:
 
     def fault_study(self, scenario: Scenario, search: Search) -> FaultStudy:
         """A new study of this condition, with a copy of its report."""
-        method, report, executor = scenario.solver, self.report.copy(), scenario.executor
-        return FaultStudy(self.grid, method, self.contingencies, search, report, executor)
+        return FaultStudy(
+            self.grid,
+            scenario.solver,
+            self.contingencies,
+            search,
+            self.report.copy(),
+            scenario.executor,
+            wanted_types=scenario.fault_types,
+            phase_shift=scenario.version > 1,
+        )
 
 
 def prepare(scenario: Scenario, plugins: Plugins) -> OperatingCondition:
@@ -85,9 +93,10 @@ def apply(scenario: Scenario, source_grid: Grid, report: ImportReport) -> Operat
     if scenario.grid_options.merge_parallel_lines:
         grid, resolver.merged = merge_parallel_lines(grid, report)
     grid = with_renewables(grid, scenario, resolver)
-    return _condition(
-        scenario, source_grid, defaults.with_source_data(grid, scenario.assume, report), resolver
-    )
+    grid = defaults.with_source_data(grid, scenario.assume, report)
+    plausibility.warn_of_percentages(scenario, report)
+    safety.warn_of_limits(scenario, grid, report)
+    return _condition(scenario, source_grid, grid, resolver)
 
 
 def reapply(scenario: Scenario, base_grid: Grid, report: ImportReport) -> OperatingCondition:
@@ -182,7 +191,9 @@ def _contingencies(grid: Grid, limits: Limits, resolver: NameResolver) -> Contin
     for element in grid.working(Element):
         if element.id in group_of or (isinstance(element, kinds) and element.id not in never):
             candidates.setdefault(group_of.get(element.id, element.id), []).append(element.id)
-    return ContingencySet(limits.k, tuple(map(tuple, candidates.values())), limits.allow_split)
+    outages = tuple(map(tuple, candidates.values()))
+    may_close = ties.closable(grid, limits.may_close or (), resolver)
+    return ContingencySet(limits.k, outages, limits.allow_split, may_close=may_close)
 
 
 def _groups(grid: Grid, limits: Limits, never: set[str], resolver: NameResolver) -> dict[str, int]:

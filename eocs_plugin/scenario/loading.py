@@ -57,7 +57,10 @@ def load(
     data = _merged(_spelt_out(data, plugins), changes, (), overridden)
     data = {key: value for key, value in data.items() if value is not None}
     locations = replace(locations, overridden=frozenset(overridden))
-    checker = Checker(locations, plugins, learns="learning" in data)
+    if data.get("version") in ("1", "2"):
+        data["version"] = int(data["version"])
+    version = 1 if data.get("version") == 1 else sections.VERSION
+    checker = Checker(locations, plugins, "learning" in data, version)
     _check_version(checker, data.get("version"))
     return _scenario(checker, data, read_learning if "learning" in data else None)
 
@@ -115,8 +118,6 @@ def _check_version(checker: Checker, version: object) -> None:
 
 
 def _scenario(checker: Checker, data: dict[str, Any], read: LearningReader | None) -> Scenario:
-    if data.get("version") == str(sections.VERSION):
-        data["version"] = sections.VERSION
     basics = checker.options((), sections.Basics, data, beside=sections.PLUGGED_KEYS)
     grid = sources.grid_section(checker, data.get("grid"))
     assume, unnamed = _assumptions(checker, data.get("assume"))
@@ -135,6 +136,7 @@ def _scenario(checker: Checker, data: dict[str, Any], read: LearningReader | Non
     basics = _valid(basics)
     return Scenario(
         name=_name(checker.locations.file, source),
+        version=basics.version,
         source=source,
         format=form,
         grid_options=grid_options,

@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 
 from eocs_plugin.grid import Element, Grid, ImportReport, Machine, Motor, Renewable, Transformer
+from eocs_plugin.scenario.scenario import Scenario
 
+_MOST_FACTOR = 10.0
+_MOST_MACHINE_PU = 2.0
 _MOST_MISMATCH = 1.25
 _MOST_OVERLOAD = 1.2
 
@@ -25,6 +28,30 @@ def _rated_voltages(element: Element) -> Iterator[tuple[float | None, str]]:
         yield from ((w.vn_kv, w.bus) for w in element.windings if w.connected)
     elif isinstance(element, Machine | Motor):
         yield element.vn_kv, element.bus
+
+
+def warn_of_percentages(scenario: Scenario, report: ImportReport) -> None:
+    """Warn of factors and per-unit values that look as if they were typed in per cent."""
+    typed = [
+        (f"settings.{key}" if rule is scenario.first_rule else f"settings.{rule.name}.{key}", value)
+        for rule in scenario.rules
+        for key, value in rule
+        if key.endswith(("_factor", "sensitivity")) and _is_above(value, _MOST_FACTOR)
+    ]
+    machines = {f"generators.{name}": data for name, data in scenario.generators.items()}
+    typed += [
+        (f"{section}.{key}", value)
+        for section, data in (machines | {"assume.generator": scenario.assume.generator}).items()
+        for key, value in data
+        if key.endswith("_pu") and _is_above(value, _MOST_MACHINE_PU)
+    ]
+    for key, value in typed:
+        text = f"{key} is {value:g} and is used as given, but it is not in per cent"
+        report.warn(f"{text}: for {value:g} %, write {value / 100:g}")
+
+
+def _is_above(value: object, most: float) -> bool:
+    return isinstance(value, float) and value > most
 
 
 def warn_of_rating(unit: Machine | Renewable, report: ImportReport) -> None:

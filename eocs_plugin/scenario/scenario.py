@@ -1,6 +1,6 @@
 """A scenario that has been read and found valid."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from eocs_plugin.executor import Executor
 from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.faults import FaultMethod, RenewableModel
+from eocs_plugin.faults.kinds import FaultType
 from eocs_plugin.grid import GridFormat, GridSource
 from eocs_plugin.scenario import sections
 from eocs_plugin.scenario.locations import Locations
@@ -27,6 +28,7 @@ class Scenario:
     """What a study declares. The ids in it are checked when it is applied to a grid."""
 
     name: str
+    version: int
     source: GridSource
     format: GridFormat | None
     """The adapter with its options; `None` where the source is a `Grid` already."""
@@ -60,6 +62,11 @@ class Scenario:
         return next(rule for rule in self.rules if rule.name == sections.FIRST_RULE)
 
     @property
+    def fault_types(self) -> Sequence[FaultType] | None:
+        """Those that stage I rests on. `None` stands for all that the data allow."""
+        return getattr(self.first_rule, "fault_types", None)
+
+    @property
     def rules_search(self) -> Search:
         """The search for the queries of the setting rules, which must be proved."""
         able = self.search.abilities >= {"any_query", "proof"}
@@ -74,7 +81,7 @@ class Scenario:
         others = [rule for rule in self.rules if rule is not first]
         unnamed = sections.UNNAMED_RENEWABLES.dump(*self.assume_renewable)
         return {
-            "version": sections.VERSION,
+            "version": self.version,
             "grid": self._grid(),
             "assume": dump(self.assume) | {"renewable": unnamed},
             "generators": {name: dump(data) for name, data in self.generators.items()},

@@ -15,7 +15,7 @@ from eocs_plugin.faults import FaultMethod, RenewableModel
 from eocs_plugin.grid import GridFormat
 from eocs_plugin.search import Search
 
-VERSION = 1
+VERSION = 2
 FIRST_RULE = "stage1"
 """The rule that is always on. Its options stand directly under ``settings``."""
 DEFAULT_EXPORT = "csv"
@@ -250,13 +250,15 @@ class Limits(Options):
     """Elements that go out together and count as one outage, whatever `kinds` says."""
     allow_split: bool = True
     """Whether outages may split the grid."""
+    may_close: Names | None = None
+    """Open ties that may be closed, or `all` open lines and couplers. Each counts as an outage."""
 
 
 class Basics(Options):
     """The top-level keys that involve no plugin."""
 
-    version: Literal[1] = 1
-    """The version of the scenario format."""
+    version: Literal[1, 2] = 2
+    """Version 2 gives safe settings. Version 1 is the paper's model, which can understate."""
     generators: dict[Name, GeneratorData] = Field(default_factory=dict)
     """Data of single machines, by id or name. They win over the grid's."""
     initial_outages: Names = ()

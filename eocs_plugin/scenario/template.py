@@ -14,6 +14,7 @@ from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario.condition import OperatingCondition, prepare
 from eocs_plugin.scenario.loading import load
 from eocs_plugin.scenario.sections import VERSION
+from eocs_plugin.scenario.ties import open_ties
 
 _MOST_LINES_FOR_PAIRS = 500
 
@@ -30,19 +31,22 @@ grid:
 assume:
   generator: {{xdss_pu: {assume.xdss_pu}, power_factor: {assume.power_factor}}}
 {examples}
+# superposition follows the converters' curves, with the sources at nominal voltage. It is not
+# IEC 60909, which can give up to a fifth more. To compare with another tool, choose iec60909.
 solver:
   method: superposition
-  renewable_levels: 3   # renewables feed faults up to this many branches away; or: all
 
 search:
   k: {k}   # the most outages at a time
   method: exact
   kinds: [lines]   # what may go out: lines, transformers, generators
   allow_split: true   # whether outages may split the grid
-
+{ties}
 settings:
   reliability_factor: 1.2   # the pickup over the largest current
-  stage1_checks: false   # true: also check reverse faults, sensitivity and reach
+  # fault_types: [3ph, 2ph]   # by default all that the data allow; 1ph and 2ph-e need Z0
+  directional: false   # true: stage I has a directional element everywhere
+  stage1_checks: false   # true: also check sensitivity, reach and open far ends
 
 export: [csv]   # also: cgmes for CIM relays, html for a report
 """
@@ -68,6 +72,13 @@ _LINE_EXAMPLES = """
 """
 
 
+_TIES = """\
+  # These ties are open. Closing one counts like an outage, and can raise the currents.
+  # may_close: {listed}
+"""
+_MOST_TIES_LISTED = 50
+
+
 def starter(grid_source: object, plugins: Plugins, folder: Path) -> str:
     """A scenario for this grid that runs as it is, once it is saved in `folder`."""
     scenario = load({"grid": grid_source}, plugins)
@@ -83,6 +94,7 @@ def starter(grid_source: object, plugins: Plugins, folder: Path) -> str:
         path=_path(scenario.source, folder),
         assume=scenario.assume.generator,
         examples=_examples(condition),
+        ties=_ties(condition),
         k=2 if lines <= _MOST_LINES_FOR_PAIRS else 1,
     )
 
@@ -100,6 +112,14 @@ def _examples(condition: OperatingCondition) -> str:
         )
         text += _LINE_EXAMPLES.format(relay=relay, last=last)
     return text
+
+
+def _ties(condition: OperatingCondition) -> str:
+    named = Aliases(condition.grid)
+    ties = [_quoted(named(tie.id)) for tie in open_ties(condition.grid)]
+    if len(ties) > _MOST_TIES_LISTED:
+        return _TIES.format(listed=f"all   # `eocs inspect --all-ids` lists all {len(ties):,}")
+    return _TIES.format(listed=f"[{', '.join(ties)}]   # or: all") if ties else ""
 
 
 def _path(source: GridSource, folder: Path) -> str:

@@ -12,7 +12,7 @@ from eocs_plugin.component import Component
 from eocs_plugin.errors import did_you_mean
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario.locations import Key, Locations, ProblemCollector
-from eocs_plugin.scenario.sections import C, Choice, S, as_list
+from eocs_plugin.scenario.sections import VERSION, C, Choice, S, as_list
 
 _WORDING = {
     "missing": "is required",
@@ -34,9 +34,11 @@ _WORDING = {
 class Checker(ProblemCollector):
     """Each method returns what it was asked for, or records why not and returns nothing."""
 
-    def __init__(self, locations: Locations, plugins: Plugins, learns: bool = True) -> None:
+    def __init__(
+        self, locations: Locations, plugins: Plugins, learns: bool = True, version: int = VERSION
+    ) -> None:
         super().__init__(locations)
-        self.plugins, self._learns = plugins, learns
+        self.plugins, self._learns, self._version = plugins, learns, version
 
     def mapping(self, key: Key, value: object) -> dict[str, Any]:
         """A section's keys and values. A section left empty has none."""
@@ -60,9 +62,16 @@ class Checker(ProblemCollector):
         """Validated options. The keys `beside` share their mapping, and are someone else's."""
         own = keys_of(model)
         given = {name: v for name, v in values.items() if name in own or name not in beside}
+        if self._version == 1:
+            given = {**model.version_1_defaults, **given}
         # For options that name a file or another plugin's component, or need a trained model.
         folder, named = lambda name: self._folder((*key, name)), self.plugins.named
-        context = {"folder": folder, "named": named, "learns": self._learns}
+        context = {
+            "folder": folder,
+            "named": named,
+            "learns": self._learns,
+            "version": self._version,
+        }
         try:
             options = model.model_validate(given, context=context)
         except ValidationError as error:
@@ -205,7 +214,14 @@ def _instead(detail: ErrorDetails) -> str:
         hint = did_you_mean(value, re.findall(r"'(.*?)'", detail["ctx"]["expected"]))
     elif isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value):
         hint = "; write decimals with a point"
+    elif detail["type"] == "less_than_equal" and _may_be_percent(detail):
+        hint = f"; if that is in per cent, write {float(value) / 100:g}"
     return f", not {_shown(value)}{hint}"
+
+
+def _may_be_percent(detail: ErrorDetails) -> bool:
+    is_ratio = re.search(r"(factor|ratio|sensitivity|share|_pu)$", str(detail["loc"][-1]))
+    return bool(is_ratio) and float(detail["input"]) <= 100 * detail["ctx"]["le"]
 
 
 def _shown(value: object) -> str:

@@ -17,7 +17,7 @@ import numpy as np
 from eocs_plugin.faults import Network, ShortCircuit
 from eocs_plugin.faults.kinds import SequenceConnection, branch_weights, sequence_connections
 from eocs_plugin.faults.network import BASE_MVA
-from eocs_plugin.grid import Relay
+from eocs_plugin.grid import Relay, Terminal
 from eocs_plugin.kernels.branch_and_bound import search_batch
 from eocs_plugin.kernels.constants import BEST_SET, GO, NO_INFEED_SET, RELAX, STOP, TIE_TOLERANCE
 from eocs_plugin.kernels.inputs import Batch, NetworkData, PackedQuery, Term, new_results, records
@@ -30,6 +30,7 @@ from eocs_plugin.search.queries import (
     QueryResult,
     measured_phases,
     refuse_resonance,
+    status,
 )
 
 _QUERY, _TERM = (records(0, **kind.__annotations__).dtype for kind in (PackedQuery, Term))
@@ -44,6 +45,7 @@ class Engine:
     data: NetworkData
     tolerance: float = TIE_TOLERANCE
     time_limit_s: float | None = None
+    skip_ratio: float = math.nan
 
     def __post_init__(self) -> None:
         # A workspace is large, so it is freed with its thread.
@@ -51,7 +53,7 @@ class Engine:
         self._cancelled = False
 
     def __call__(self, queries: Sequence[CurrentQuery]) -> list[QueryResult]:
-        if self.time_limit_s is not None and any(q.is_shielded for q in queries):
+        if self.time_limit_s is not None and any(q.is_for_stage1 for q in queries):
             self._search([])  # Compiling is not searching.
             return [self._search_in_time(query, self.time_limit_s) for query in queries]
         return self._search(queries)
@@ -80,35 +82,35 @@ class Engine:
         return self._workspaces[thread]
 
     def _results(self, queries: Sequence[CurrentQuery], batch: Batch) -> Iterator[QueryResult]:
-        names = "infeed", "initial", "best", "size", "converged", "no_infeed_size", "unproved"
+        names = "infeed", "initial", "best", "size", "solutions", "no_infeed_size", "unproved"
         columns = [batch.results[name].tolist() for name in (*names, "solved")]
         for query, outages, *row in zip(queries, batch.outages.tolist(), *columns, strict=True):
-            infeed, initial, best, size, converged, no_infeed_size, unproved, solved = row
+            infeed, initial, best, size, solutions, no_infeed_size, unproved, solved = row
             ids = partial(self.contingencies.ids, protected=query.protected)
             refuse_resonance(query, best, deciding := ids(outages[BEST_SET][:size]))
             if unproved == math.inf and not self._cancelled:
-                unproved = self._passivity.most_ka(cast(Relay, query.relay))
+                unproved = self._passivity.most_ka(cast(Relay, query.relay), query.fault.type)
+            is_proved = unproved <= max(best, 0)
             loses_infeed = no_infeed_size <= self.k and not query.over
             yield QueryResult(
                 initial=query.value(initial),
                 value=query.value(max(best, unproved) if unproved else best),
                 outages=deciding,
-                proof="proved" if converged and unproved <= max(best, 0) else "bounded",
-                settled=converged,
-                found=best if unproved > max(best, 0) else None,
+                found=None if is_proved else query.value(best),
                 sourceless=ids(outages[NO_INFEED_SET][:no_infeed_size]) if loses_infeed else None,
                 infeed=INFEEDS[infeed] if query.is_shielded else "ok",
                 sets_solved=solved,
+                **status("proved" if is_proved else "bounded", solutions),
             )
 
     def _search(self, queries: Sequence[CurrentQuery]) -> list[QueryResult]:
-        batch = make_batch(self.network, queries, self.k, self.tolerance)
+        batch = make_batch(self.network, queries, self.k, self.tolerance, self.skip_ratio)
         search_batch(self.data, self.workspace, batch)
         return list(self._results(queries, batch))
 
     def _search_in_time(self, query: CurrentQuery, limit_s: float) -> QueryResult:
         """Up to k = 2 a late search finishes quickly on its bounds. Beyond, it can only stop."""
-        if not query.is_shielded:
+        if not query.is_for_stage1:
             return self._search([query])[0]
         stop_flag = self.workspace.stop_flag
         timer = threading.Timer(limit_s, stop_flag.fill, [RELAX if self.k <= 2 else STOP])
@@ -126,7 +128,11 @@ class Engine:
 
 
 def make_batch(
-    network: Network, queries: Sequence[CurrentQuery], k: int, tolerance: float
+    network: Network,
+    queries: Sequence[CurrentQuery],
+    k: int,
+    tolerance: float,
+    skip_ratio: float = math.nan,
 ) -> Batch:
     terms: list[tuple[int, int, complex]] = []
     extras: list[tuple[int, int, complex]] = []
@@ -140,6 +146,7 @@ def make_batch(
         results=new_results(len(packed)),
         outages=np.zeros((len(packed), 3, k), np.int64),
         tolerance=tolerance,
+        skip_ratio=skip_ratio,
     )
 
 
@@ -177,6 +184,8 @@ def _pack(
         relay_node=network.node[query.relay.bus] if query.is_shielded else -1,
         n_numerator=counts[0],
         n_denominator=counts[1],
+        numerator_end=_feeding_end(network, fault, query.fraction[0]),
+        denominator_end=_feeding_end(network, fault, query.fraction[1]),
         connections=len(connections),
         fault_voltage_pu=network.fault_voltage_pu.item(near) * network.base_kv.item(near) / base_kv,
         protected_a=protected[0],
@@ -205,6 +214,13 @@ def _share_of_fault(network: Network, fault: ShortCircuit, bus: str) -> float:
     """How much of the fault's current an end of the faulted line carries beside the line's own."""
     assert fault.line is not None
     return 1 - network.line_end(fault.line, bus) - _from_start(network, fault)
+
+
+def _feeding_end(network: Network, fault: ShortCircuit, place: Relay | Terminal | None) -> int:
+    """Which end of the faulted line a terminal is, if the fault draws on it directly; or -1."""
+    if place and place.element == fault.line and _share_of_fault(network, fault, place.bus):
+        return network.line_end(place.element, place.bus)
+    return -1
 
 
 def _add_connections(

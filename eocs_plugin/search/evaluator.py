@@ -7,7 +7,7 @@ import numpy as np
 from eocs_plugin.faults import Network
 from eocs_plugin.grid import Relay
 from eocs_plugin.kernels.branch_and_bound import evaluate_sets
-from eocs_plugin.kernels.compiler import Bools, Reals
+from eocs_plugin.kernels.compiler import Ints, Reals
 from eocs_plugin.search.engine import Engine, make_batch
 from eocs_plugin.search.precompute import precompute
 from eocs_plugin.search.queries import (
@@ -61,18 +61,18 @@ class OutageEvaluator:
         """
         distinct = {(), *(tuple(sorted(outages)) for outages in sets)}
         ranked = sorted(distinct, key=lambda outages: (len(outages), outages))
-        objectives, converged, infeed = self._solve(query, ranked)
-        solved = zip(ranked, objectives.tolist(), converged.tolist(), strict=True)
+        objectives, solutions, infeed = self._solve(query, ranked)
+        solved = zip(ranked, objectives.tolist(), solutions.tolist(), strict=True)
         best, protected = BestSet(query, *next(solved)[1:]), query.protected
-        for outages, objective, has_converged in solved:
-            best.offer(self._contingencies.ids(outages, protected), objective, has_converged)
+        for outages, objective, code in solved:
+            best.offer(self._contingencies.ids(outages, protected), objective, code)
         return best.result(proof, infeed)
 
     def worst_case(self, relay: Relay, sets: Iterable[Positions], proof: Proof) -> WorstCase:
         """`best`, for the relay's largest current for a three-phase fault on its remote bus."""
         return WorstCase.of(relay, self.best(largest_current(relay), sets, proof))
 
-    def _solve(self, query: CurrentQuery, sets: Sequence[Positions]) -> tuple[Reals, Bools, Infeed]:
+    def _solve(self, query: CurrentQuery, sets: Sequence[Positions]) -> tuple[Reals, Ints, Infeed]:
         engine, count = self._engine, len(self._contingencies.candidates)
         padded = np.full((len(sets), engine.k), -1)
         for row, outages in zip(padded, sets, strict=True):
@@ -83,4 +83,4 @@ class OutageEvaluator:
             row[: len(outages)] = outages
         batch, found = make_batch(engine.network, [query], engine.k, 0.0), np.zeros((2, len(sets)))
         evaluate_sets(engine.data, engine.workspace, batch, padded, found)
-        return found[0], found[1] == 1, INFEEDS[batch.results["infeed"][0]]
+        return found[0], found[1].astype(np.int64), INFEEDS[batch.results["infeed"][0]]

@@ -1,9 +1,10 @@
 """The default search. ``docs/proof.md`` gives its argument, which the kernels carry out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.faults import Network
@@ -14,26 +15,36 @@ from eocs_plugin.search.interface import QuerySearch, QuerySolver
 from eocs_plugin.search.precompute import precompute
 from eocs_plugin.search.queries import ContingencySet
 
+PROVED_WITHIN = 1e-3
+
 
 class Exact(QuerySearch):
     """Proves its answer: every outage set is either solved or bounded below the best."""
 
     name = "exact"
     abilities = frozenset({"any_query", "proof"})
+    version_1_defaults: ClassVar = {"tolerance": TIE_TOLERANCE}
 
     prune: bool = True
     """False solves every set that can differ from a smaller one, to check the bounds."""
-    tolerance: float = Field(default=TIE_TOLERANCE, ge=TIE_TOLERANCE, le=0.1)
-    """No set beats the answer by more than this, relative."""
+    tolerance: float = Field(default=PROVED_WITHIN, ge=TIE_TOLERANCE, le=0.1)
+    """No set beats the answer by more than this, relative. Above 0.001, rows may be bounded."""
     time_limit_s: float | None = Field(default=None, gt=0, le=1e6)
-    """For each relay's largest three-phase current. A relay that runs out gets an upper bound."""
+    """For each relay's stage I and each fault type. A relay that runs out gets an upper bound."""
+
+    _proved_within: float = PrivateAttr(PROVED_WITHIN)
+
+    def model_post_init(self, context: Mapping[str, Any] | None) -> None:
+        if context and context["version"] == 1:
+            self._proved_within = self.tolerance
 
     def query_solver(
         self, network: Network, contingencies: ContingencySet, progress: Progress = no_progress
     ) -> QuerySolver:
         data = precompute(network, contingencies, progress=progress)
-        tolerance = self.tolerance if self.prune else math.nan
-        return Engine(network, contingencies, data, tolerance, self.time_limit_s)
+        tolerance = min(self.tolerance, self._proved_within) if self.prune else math.nan
+        skip_ratio = 1 + self.tolerance if self.tolerance > tolerance else math.nan
+        return Engine(network, contingencies, data, tolerance, self.time_limit_s, skip_ratio)
 
     def seconds(self, network: Network, relays: Sequence[Relay], bounds: ContingencySet) -> float:
         count = len(bounds.candidates)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import chain, combinations
+from itertools import chain, combinations, compress
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from eocs_plugin.faults.kinds import Weights, branch_weights, sequence_connectio
 from eocs_plugin.faults.network import BASE_MVA, LEAST_PU
 from eocs_plugin.faults.solver import Fault, FaultLocation, FaultSolver
 from eocs_plugin.grid import Relay, Terminal
-from eocs_plugin.kernels.constants import NO_CURRENT_KA, NO_VALUE
+from eocs_plugin.kernels.compiler import Reals
+from eocs_plugin.kernels.constants import NO_CURRENT_KA, NO_VALUE, ONE_SOLUTION, ROUNDING_PU
+from eocs_plugin.kernels.topology import can_carry_current, new_path_search
 from eocs_plugin.search.interface import QuerySearch, QuerySolver
 from eocs_plugin.search.queries import (
     BestSet,
@@ -98,32 +100,38 @@ class ReferenceEvaluator:
         self._converters = initial.converters_feeding(near)
         self.infeed: Infeed = self._look_behind() if query.is_shielded else "ok"
         self._draws = bool(sequence_connections(fault.type, whole.is_earthed(fault.bus)))
-        closed = replace(fault, far_end_open=False, position=0) if fault.far_end_open else fault
-        turned = (
-            FaultSolver(_cut_at(whole, closed))
-            if fault.line and whole.fixed_converters
-            else initial
-        )
-        self._rotation = turned.rotation(nodes[0], self._converters)
         self._terminals = [relay and self._terminal(whole, relay) for relay in query.fraction]
 
-    def objective(self, solver: FaultSolver) -> tuple[float, bool]:
-        """The query's fraction with further outages, and whether the converters converged."""
+    def objective(self, solver: FaultSolver) -> tuple[float, int]:
+        """The query's fraction with further outages, and the kernels' code for the solutions."""
         numerator, denominator = self._terminals
         draws = self._draws and solver.network.alive[self._location.nodes[0]]
         if self.infeed == "no_infeed" or not draws:
-            return NO_VALUE if denominator else 0.0, True
-        fault = Fault(solver, self._location, self._converters, self._rotation)
-        most_ka = self._read(fault, numerator)[1] if numerator else 1.0
-        least_ka, seen_ka = self._read(fault, denominator) if denominator else (1.0, 1.0)
-        if seen_ka < NO_CURRENT_KA:
-            return NO_VALUE, True
-        most_ka = most_ka if most_ka >= NO_CURRENT_KA else 0.0
-        return most_ka / max(least_ka, NO_CURRENT_KA), fault.converged
+            return NO_VALUE if denominator else 0.0, ONE_SOLUTION
+        fault, one = Fault(solver, self._location, self._converters), np.ones(1)
+        most_ka = self._read(solver, fault, numerator)[1] if numerator else one
+        least_ka, seen_ka = self._read(solver, fault, denominator) if denominator else (one, one)
+        if not seen_ka.any():
+            return NO_VALUE, ONE_SOLUTION
+        objectives = np.where(seen_ka > 0, most_ka / np.maximum(least_ka, NO_CURRENT_KA), NO_VALUE)
+        return float(objectives.max()), fault.solutions
 
-    def _read(self, fault: Fault, terminal: tuple[Weights, list[int]]) -> tuple[float, float]:
-        least, most = fault.magnitudes(np.array(terminal[0]) @ fault.through(terminal[1]))
-        return float(least.max()), float(most.max())
+    def _read(
+        self, solver: FaultSolver, fault: Fault, terminal: tuple[Weights, list[int]]
+    ) -> tuple[Reals, Reals]:
+        """The least and the most of a terminal's largest phase in each solution. Noise gives 0."""
+        weights, branches = np.array(terminal[0]), terminal[1]
+        least, most = (ka.max(axis=0) for ka in fault.magnitudes(weights @ fault.through(branches)))
+        if most.max() < ROUNDING_PU * abs(weights).max():
+            network = solver.network
+            paths = new_path_search(network.earth + 1, len(network.z_pu))
+            paths.is_injected[[*self._location.nodes, *fault.converter_nodes]] = True
+            measured = (b for b in compress(branches, map(any, weights.T)) if network.closed[b])
+            if not any(
+                can_carry_current(network.graph, paths, b, *network.ends[b]) for b in measured
+            ):
+                most = 0 * most
+        return least, np.where(most < NO_CURRENT_KA, 0.0, most)
 
     def _terminal(self, whole: Network, place: Relay | Terminal) -> tuple[Weights, list[int]]:
         """The branches whose currents make up a terminal's, after their weights in each phase."""

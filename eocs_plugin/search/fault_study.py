@@ -1,11 +1,13 @@
 """All fault currents of one operating condition."""
 
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.errors import InputError, did_you_mean
 from eocs_plugin.executor import Executor, Threads
 from eocs_plugin.faults import FaultMethod, Network
-from eocs_plugin.faults.kinds import SEQUENCES
+from eocs_plugin.faults.kinds import SEQUENCES, FaultType
 from eocs_plugin.faults.method import Case
 from eocs_plugin.grid import (
     Feeder,
@@ -28,6 +30,7 @@ from eocs_plugin.grid import (
 )
 from eocs_plugin.grid.report import Note
 from eocs_plugin.kernels.compiler import Reals
+from eocs_plugin.search import worst_case
 from eocs_plugin.search.checkpoint import Checkpoint, CheckpointKey
 from eocs_plugin.search.evaluator import OutageEvaluator
 from eocs_plugin.search.interface import QuerySearch, QuerySolver, Search, by_network, solve_in_jobs
@@ -37,9 +40,12 @@ from eocs_plugin.search.queries import (
     QueryResult,
     WorstCase,
     largest_current,
+    most_extreme,
 )
 
 _CAN_GO_OUT = Line, Impedance, Transformer, Machine, Feeder, Motor
+_MOST_KEPT_ELEMENTS = 20_000
+"""Studies with closed ties are kept for later queries until their grids have so many in all."""
 
 _log = logging.getLogger("eocs")
 
@@ -64,6 +70,10 @@ class FaultStudy:
     checkpoint: Checkpoint | None = None
     logged: set[Note] | None = None
     """If given, each of the report's warnings is logged once, and then kept here."""
+    wanted_types: Sequence[FaultType] | None = ("3ph",)
+    """The types of fault that stage I is to rest on. `None` stands for all that the data allow."""
+    phase_shift: bool = True
+    """Whether the setting rules take account of transformers' phase shifts."""
     _networks: dict[tuple[Case, int], tuple[Network, ImportReport]] = field(default_factory=dict)
     """The one cache that a copy made by `dataclasses.replace` shares."""
 
@@ -72,6 +82,39 @@ class FaultStudy:
         self._solvers: dict[Network, QuerySolver] = {}
         self._evaluators: dict[tuple[Network, int], OutageEvaluator] = {}
         self._results: dict[Case, dict[CurrentQuery, QueryResult]] = {"max": {}, "min": {}}
+        self._with_ties: dict[tuple[str, ...], FaultStudy] = {}
+        self._outages = replace(self.contingencies, may_close=())
+
+    @cached_property
+    def fault_types(self) -> tuple[FaultType, ...]:
+        """The types of fault that stage I rests on."""
+        if self.wanted_types is not None:
+            return tuple(each for each in SEQUENCES if each in self.wanted_types)
+        self.network()
+        try:
+            self._earthed_network(self.contingencies.may_close)
+        except InputError as error:
+            worst_case.warn_of_earth_faults(error, self.report)
+            self.log_warnings()
+            return "3ph", "2ph"
+        return tuple(SEQUENCES)
+
+    def with_closed(self, ties: Collection[str]) -> "FaultStudy":
+        """The study with these ties closed. Each takes the place of one outage."""
+        key = tuple(tie for tie in self.contingencies.may_close if tie in ties)
+        if not key or key in self._with_ties:
+            return self._with_ties.get(key, self)
+        study = replace(
+            self,
+            grid=self.grid.closing(key),
+            contingencies=replace(self._outages, k=max(self._outages.k - len(key), 0)),
+            report=ImportReport(),
+            progress=no_progress,
+            _networks={},
+        )
+        if len(self._with_ties) * len(self.grid.elements) < _MOST_KEPT_ELEMENTS:
+            self._with_ties[key] = study
+        return study
 
     def network(self, case: Case = "max", sequences: int = 1) -> Network:
         """The network with the sources at their maximum or minimum, in the first `sequences`."""
@@ -107,30 +150,58 @@ class FaultStudy:
         """
         searched = [replace(query, also=None) if query.also else query for query in queries]
         known = self._results[case]
-        known |= self._search(
-            [query for query in searched if query not in known], case, self.search
-        )
+        known |= self.searched([q for q in searched if q not in known], case, self.search)
         results = [known[query] for query in searched]
         for number, query in enumerate(queries):
             if query.also:
                 second = replace(query, relay=query.also, over=None, also=None)
-                also_ka = self.currents([second], [results[number].outages], case).item()
+                changes = *results[number].outages, *results[number].closed
+                also_ka = self.currents([second], [changes], case).item()
                 results[number] = replace(results[number], also_ka=also_ka)
         return results
 
     ask = extremes  # The name of release 0.1.
 
     def worst_cases(self, relays: Sequence[Relay], search: Search | None = None) -> list[WorstCase]:
-        """Each relay's largest current for a three-phase fault on its remote bus.
+        """Each relay's largest current for a fault of any of `fault_types` on its remote bus.
 
         Args:
-            search: Used in place of the study's own. It may be one that proves nothing.
+            search: Used for three-phase faults in place of the study's own. If it proves nothing,
+                the other types are only calculated under the outages that it finds.
         """
         queries = [largest_current(relay) for relay in relays]
         if search is None or search is self.search:
-            return list(map(WorstCase.of, relays, self.extremes(queries)))
-        found = self._search(queries, "max", search)
-        return [WorstCase.of(r, found[query]) for r, query in zip(relays, queries, strict=True)]
+            balanced = dict(zip(relays, self.extremes(queries), strict=True))
+        else:
+            guesses = self.searched(queries, "max", search)
+            balanced = {relay: guesses[query] for relay, query in zip(relays, queries, strict=True)}
+        if self.fault_types == ("3ph",):
+            return [WorstCase.of(relay, balanced[relay]) for relay in relays]
+        by_type = {
+            relay: dict.fromkeys(self.fault_types, worst_case.NO_CURRENT) for relay in relays
+        }
+        proved = {r: first for r, first in balanced.items() if not worst_case.is_guess(first)}
+        for kind in self.fault_types:
+            fed = [relay for relay, first in proved.items() if worst_case.can_feed(first, kind)]
+            found = self.extremes([largest_current(r, kind) for r in fed] if kind != "3ph" else [])
+            for relay, result in zip(fed, found or map(proved.__getitem__, fed), strict=True):
+                by_type[relay][kind] = result
+        return [
+            worst_case.worst_of(relay, balanced[relay], by_type[relay], self._earthed_network)
+            if relay in proved
+            else self.guessed_worst_case(relay, balanced[relay])
+            for relay in relays
+        ]
+
+    def guessed_worst_case(self, relay: Relay, guess: QueryResult) -> WorstCase:
+        """A relay's worst type of fault under the outages that were guessed for three phases."""
+        queries = [largest_current(relay, kind) for kind in self.fault_types]
+        currents_ka = self.currents(queries, [(), (*guess.outages, *guess.closed)]).T.tolist()
+        by_type = {
+            kind: guess if kind == "3ph" and guess.value else worst_case.under_guess(guess, *ka)
+            for kind, ka in zip(self.fault_types, currents_ka, strict=True)
+        }
+        return worst_case.worst_of(relay, guess, by_type, self._earthed_network)
 
     def currents(
         self,
@@ -142,7 +213,7 @@ class FaultStudy:
 
         Args:
             outage_sets: The ids of the branches and machines that are out in each set. They need
-                not be within the study's contingencies.
+                not be within the study's contingencies. A tie that may close is closed if named.
             case: Whether the sources are at their maximum or their minimum.
 
         Returns:
@@ -152,6 +223,47 @@ class FaultStudy:
         Raises:
             InputError: A query or a set names something that the grid does not have.
         """
+        by_ties, values = defaultdict(list), np.empty((len(outage_sets), len(queries)))
+        for row, ids in enumerate(outage_sets):
+            by_ties[frozenset(ids).intersection(self.contingencies.may_close)].append(row)
+        for ties, rows in by_ties.items():
+            sets = [set(outage_sets[row]) - ties for row in rows]
+            values[rows] = self.with_closed(ties)._currents(queries, sets, case)
+        return values
+
+    def searched(
+        self, queries: Sequence[CurrentQuery], case: Case, search: Search
+    ) -> dict[CurrentQuery, QueryResult]:
+        """New results from this search. With ties closed, the study's own takes its place."""
+        found, may_close = self._search(queries, case, search), self.contingencies.may_close
+        sizes = range(1, min(self.contingencies.k, len(may_close)) + 1 if found else 0)
+        total = sum(math.comb(len(may_close), size) for size in sizes)
+        for done, ties in enumerate(chain.from_iterable(combinations(may_close, n) for n in sizes)):
+            for query, result in self.with_closed(ties)._search(queries, case, self.search).items():
+                alternatives = found[query], replace(result, closed=ties, sourceless=None)
+                found[query] = most_extreme(alternatives, query.goal)[1]
+            self.progress("Closing ties", done + 1, total)
+        return found
+
+    def seconds(self, relays: Sequence[Relay], search: Search) -> float:
+        """A rough idea of how long `worst_cases` takes."""
+        k, ties, types = self._outages.k, len(self.contingencies.may_close), self.fault_types
+        network, is_proved = self.network(), "proof" in search.abilities
+        # An unbalanced fault costs about three times as much.
+        searches = 3 * len(types) - 2
+        seconds = search.seconds(network, relays, self._outages) * (searches if is_proved else 1)
+        building_s = 2e-5 * len(types) * (len(self.grid.elements) + 3 * len(relays))
+        for size in range(1, min(k, ties) + 1):
+            each_s = self.search.seconds(network, relays, replace(self._outages, k=k - size))
+            seconds += math.comb(ties, size) * (building_s + searches * each_s)
+        return seconds
+
+    def _earthed_network(self, ties: Collection[str]) -> Network:
+        return self.with_closed(ties).network("max", SEQUENCES["1ph"])
+
+    def _currents(
+        self, queries: Sequence[CurrentQuery], outage_sets: Sequence[Collection[str]], case: Case
+    ) -> Reals:
         numbered = [sorted({self._outage_number(id_) for id_ in ids}) for ids in outage_sets]
         size = max([self.contingencies.k, *map(len, numbered)])
         columns = {}
@@ -172,7 +284,7 @@ class FaultStudy:
     ) -> dict[CurrentQuery, QueryResult]:
         distinct, saved = dict.fromkeys(queries), None
         if self.checkpoint and isinstance(search, QuerySearch):
-            key = CheckpointKey(self.grid, self.method, search, self.contingencies, case)
+            key = CheckpointKey(self.grid, self.method, search, self._outages, case)
             saved = self.checkpoint.section(key)
         found = saved.known(distinct) if saved else {}
         for network, part in self._by_network((q for q in distinct if q not in found), case):
@@ -192,7 +304,7 @@ class FaultStudy:
     def _solver(self, search: Search, network: Network) -> QuerySolver:
         solvers = self._solvers if search is self.search else {}
         if network not in solvers:
-            solvers[network] = search.query_solver(network, self.contingencies, self.progress)
+            solvers[network] = search.query_solver(network, self._outages, self.progress)
         return solvers[network]
 
     def _by_network(

@@ -20,15 +20,18 @@ class Feeding(Mapping[str, tuple[str, ...]]):
     relay that does not pass the faulted bus.
     """
 
-    _network: Network
+    _networks: Mapping[tuple[str, ...], Network]
+    """By the ties that are closed."""
     _extremes: Sequence[WorstCase]
 
     def __getitem__(self, relay: str) -> tuple[str, ...]:
-        extreme, network = self._by_id[relay], self._network
+        extreme = self._by_id[relay]
+        network = self._networks[extreme.closed]
         fault = network.node[extreme.relay.remote_bus]
         nodes = network.converters.node[network.feeding(np.array([fault]))[1]]
         behind = network.behind(extreme.relay.bus, fault, extreme.outages)
-        return tuple(unit for node in nodes[behind[nodes]].tolist() for unit in self._units[node])
+        units = self._units[extreme.closed]
+        return tuple(unit for node in nodes[behind[nodes]].tolist() for unit in units[node])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._by_id)
@@ -41,8 +44,9 @@ class Feeding(Mapping[str, tuple[str, ...]]):
         return {extreme.relay.id: extreme for extreme in self._extremes}
 
     @cached_property
-    def _units(self) -> dict[int, list[str]]:
-        units = defaultdict(list)
-        for unit in self._network.grid.working(Renewable):
-            units[self._network.node[unit.bus]].append(unit.id)
-        return units
+    def _units(self) -> dict[tuple[str, ...], dict[int, list[str]]]:
+        units = {closed: defaultdict[int, list[str]](list) for closed in self._networks}
+        for closed, network in self._networks.items():
+            for unit in network.grid.working(Renewable):
+                units[closed][network.node[unit.bus]].append(unit.id)
+        return dict(units)

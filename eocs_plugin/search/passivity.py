@@ -13,12 +13,12 @@ from functools import cache
 import numpy as np
 
 from eocs_plugin.faults import Network
+from eocs_plugin.faults.kinds import FaultType, branch_weights, phase_weights
 from eocs_plugin.faults.solver import Fault, FaultLocation, FaultSolver
 from eocs_plugin.grid import Relay
 from eocs_plugin.search.queries import ContingencySet
 
 _MOST_PATHS = 5000
-_NO_CONVERTERS = np.empty(0, np.int64), np.empty(0, complex)
 
 
 class Passivity:
@@ -38,25 +38,27 @@ class Passivity:
         }
         self._detour = cache(self._longest_detour)
 
-    def most_ka(self, relay: Relay) -> float:
+    def most_ka(self, relay: Relay, fault_type: FaultType = "3ph") -> float:
         """The bound on a relay's current. Infinite where reactances of both signs can resonate."""
         if not self._holds:
             return math.inf
         network, solver = self._network, self._losses
-        node, line = network.node[relay.remote_bus], network.branches[relay.line][0]
-        fault = Fault(
-            solver, FaultLocation([node], network.fault_voltage_pu[node]), *_NO_CONVERTERS
+        node = network.node[relay.remote_bus]
+        location = FaultLocation(
+            network.nodes(relay.remote_bus), network.fault_voltage_pu[node], fault_type
         )
+        fault = Fault(solver, location, np.empty(0, np.int64))
         power = self._weight @ abs(fault.through(range(len(self._weight)))[:, 0]) ** 2
-        to_fault, own = solver.column(node), solver.column(network.earth + line)
-        loop = abs(own[network.earth + line] - own[node] ** 2 / to_fault[node])
         converters = sum(
             network.converters.largest_pu[converter]
             * self._detour(network.converters.node[converter])
             for converter in solver.converters_feeding(node)
         )
-        base_ka = network.base_ka[network.ends[line, 0]] * abs(network.taps[line]).max()
-        return float(math.sqrt(loop) * (math.sqrt(power) + converters) * base_ka)
+        terminal = network.terminal(relay.line, relay.bus)
+        response = fault.among([branch for _, branch, _ in terminal])
+        phases = np.array(branch_weights(phase_weights("phase", fault_type), terminal))
+        loop = max(abs(phase @ response @ phase.conj()) for phase in phases)
+        return float(math.sqrt(loop) * (math.sqrt(power) + converters))
 
     def _longest_detour(self, start: int) -> float:
         """The most voltage that a live node can have for a power of 1, over all outage sets.

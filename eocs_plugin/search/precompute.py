@@ -10,7 +10,7 @@ from eocs_plugin.executor import Threads
 from eocs_plugin.faults import Network
 from eocs_plugin.faults.graph import make_graph
 from eocs_plugin.faults.kinds import POSITIVE, ZERO
-from eocs_plugin.kernels.compiler import Ints, Phasors
+from eocs_plugin.kernels.compiler import Ints, Phasors, Reals
 from eocs_plugin.kernels.constants import BRIDGE_PU, STRONG_PAIR
 from eocs_plugin.kernels.inputs import NetworkData, Pairs
 from eocs_plugin.kernels.lu import Factors, solve_rows
@@ -61,6 +61,7 @@ def precompute(
         branches=branches,
         element=element,
         own_pu=own_pu,
+        converter_flow_pu=_converter_flows(network, ports) if pairs else np.zeros(len(ports)),
         simple=simple,
         paired=np.bincount(owner, ~listed | (abs(own_pu) <= BRIDGE_PU), len(counts)) == 0,
         pairs=strong,
@@ -82,6 +83,16 @@ def _candidate_branches(
         ]
         for each in elements
     ]
+
+
+def _converter_flows(network: Network, ports: Ints) -> Reals:
+    """The most that fixed converters can drive through each of these ports, at any angles."""
+    converters, flow_pu = network.converters, np.zeros(len(ports))
+    for start in range(0, len(converters.node) if network.fixed_converters else 0, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        responses = _responses(network.factorised.factors, converters.node[block], ports)
+        flow_pu += (converters.largest_pu[block, None] * abs(responses)).sum(axis=0)
+    return flow_pu
 
 
 def _strong_pairs(

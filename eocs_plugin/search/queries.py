@@ -4,20 +4,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Literal, get_args
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, Literal, get_args
 
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.faults import Network, ShortCircuit
-from eocs_plugin.faults.kinds import Measure, Weights, phase_weights
+from eocs_plugin.faults.kinds import FaultType, Measure, Weights, phase_weights
 from eocs_plugin.faults.mna import RESONANCE, RESONANT_PU
 from eocs_plugin.grid import Relay, Terminal
-from eocs_plugin.kernels.constants import NO_VALUE, NOISE, TIE_TOLERANCE
+from eocs_plugin.kernels.constants import (
+    NO_VALUE,
+    NOISE,
+    NOT_CONVERGED,
+    SELF_EXCITED,
+    TIE_TOLERANCE,
+)
 
 Proof = Literal["proved", "bounded", "predicted", "heuristic"]
 Infeed = Literal["ok", "weak_infeed", "no_infeed"]
 INFEEDS: tuple[Infeed, ...] = get_args(Infeed)
 """In the order of the kernels' codes."""
+Solutions = Literal["one", "several", "self_excited", "too_many"]
+_SOLUTIONS: tuple[Solutions, ...] = (*get_args(Solutions), "one")
+_STRONGEST_FIRST: tuple[Proof, ...] = get_args(Proof)
+
+
+def weakest(proofs: Iterable[Proof | None]) -> Proof | None:
+    return max(filter(None, proofs), key=_STRONGEST_FIRST.index, default=None)
 
 
 def exceeds(later: float, earlier: float) -> bool:
@@ -27,7 +40,7 @@ def exceeds(later: float, earlier: float) -> bool:
 
 @dataclass(frozen=True)
 class ContingencySet:
-    """The outage sets to consider: any `k` or fewer of the candidates."""
+    """The outage sets to consider: any `k` or fewer of the candidates and ties."""
 
     k: int
     candidates: tuple[tuple[str, ...], ...]
@@ -37,11 +50,16 @@ class ContingencySet:
     but the rest of its group may.
     """
     allow_split: bool = True
+    may_close: tuple[str, ...] = field(default=(), kw_only=True)
+    """The ids of the open ties that may be closed. Each counts like an outage.
+
+    A `FaultStudy` closes them itself, so a search is never given any.
+    """
 
     @property
     def size(self) -> int:
         """The number of sets, the empty one included."""
-        count = len(self.candidates)
+        count = len(self.candidates) + len(self.may_close)
         return sum(math.comb(count, size) for size in range(min(self.k, count) + 1))
 
     def ids(self, numbers: Iterable[int], protected: Collection[str] = ()) -> tuple[str, ...]:
@@ -80,12 +98,17 @@ class CurrentQuery:
         return (self.relay, self.over) if self.goal == "max" else (self.over, self.relay)
 
     @property
+    def is_for_stage1(self) -> bool:
+        """Whether it is a relay's `largest_current`, for any type of fault."""
+        fault, relay = self.fault, self.relay
+        asked = self.goal, self.measure, self.over, fault.line, fault.resistance_ohm
+        on_remote_bus = isinstance(relay, Relay) and fault.bus == relay.remote_bus
+        return on_remote_bus and asked == ("max", "phase", None, None, 0)
+
+    @property
     def is_shielded(self) -> bool:
         """Whether a bolted fault on a relay's remote bus hides all that lies beyond it."""
-        fault, relay = self.fault, self.relay
-        asked = self.goal, self.measure, self.over, fault.type, fault.line, fault.resistance_ohm
-        on_remote_bus = isinstance(relay, Relay) and fault.bus == relay.remote_bus
-        return on_remote_bus and asked == ("max", "phase", None, "3ph", None, 0)
+        return self.fault.type == "3ph" and self.is_for_stage1
 
     def value(self, objective: float) -> float | None:
         """The current in kA, or the ratio, at this objective. `None` if there is none."""
@@ -101,9 +124,9 @@ def measured_phases(network: Network, query: CurrentQuery, bus: str) -> Weights:
     return phase_weights(query.measure, query.fault.type, hours)
 
 
-def largest_current(relay: Relay) -> CurrentQuery:
-    """The paper's query: the relay's largest current for a three-phase fault on its remote bus."""
-    return CurrentQuery(relay, ShortCircuit(relay.remote_bus))
+def largest_current(relay: Relay, fault_type: FaultType = "3ph") -> CurrentQuery:
+    """The relay's largest phase current for a fault on its remote bus."""
+    return CurrentQuery(relay, ShortCircuit(relay.remote_bus, fault_type))
 
 
 @dataclass(frozen=True)
@@ -123,7 +146,7 @@ class QueryResult:
     settled: bool = True
     """False where the converters' iteration did not converge under `outages`."""
     found: float | None = None
-    """The value under `outages`, where the search ran out of time and `value` lies beyond it."""
+    """The value under `outages`, where the search stopped early and `value` lies beyond it."""
     sourceless: tuple[str, ...] | None = None
     """For a smallest current: the first outage set that leaves none, if there is such a set."""
     infeed: Infeed = "ok"
@@ -131,11 +154,52 @@ class QueryResult:
     sets_solved: int = 0
     also_ka: float | None = None
     """The current at the query's `also`, under `outages`."""
+    closed: tuple[str, ...] = field(default=(), kw_only=True)
+    """The ties that are closed beside `outages`."""
+    solutions: Solutions = field(default="one", kw_only=True)
+    """Of the converters' equations under `outages`. Of ``several``, the most extreme counts.
+
+    With ``too_many`` to try, or a crowbarred unit that is ``self_excited``, the value is a bound.
+    """
+
+
+def most_extreme(
+    results: Sequence[QueryResult], goal: Literal["max", "min"] = "max"
+) -> tuple[int, QueryResult]:
+    """One result for alternatives, and which of them it names. Of equals, the first wins.
+
+    It names the most extreme that was found, and has the most extreme bound as its value. What it
+    says of the initial condition is the first's.
+    """
+
+    def beats(later: float | None, earlier: float | None) -> bool:
+        if later is None or earlier is None:
+            return later is not None
+        return exceeds(later, earlier) if goal == "max" else exceeds(earlier, later)
+
+    reals = [each.value if each.found is None else each.found for each in results]
+    named, value = 0, results[0].value
+    for number, each in enumerate(results):
+        named = number if beats(reals[number], reals[named]) else named
+        value = each.value if beats(each.value, value) else value
+    best, is_bound = results[named], beats(value, reals[named])
+    proofs: list[Proof] = [each.proof for each in results if each.proof != "bounded"]
+    sourceless = (each.sourceless for each in results if each.sourceless is not None)
+    return named, replace(
+        best,
+        initial=results[0].initial,
+        value=value if is_bound else best.value,
+        proof=weakest([*proofs, "bounded" if is_bound else best.proof]) or best.proof,
+        found=reals[named] if is_bound else best.found,
+        sourceless=next(sourceless, None),
+        infeed=min((each.infeed for each in results), key=INFEEDS.index),
+        sets_solved=sum(each.sets_solved for each in results),
+    )
 
 
 @dataclass(frozen=True)
 class WorstCase:
-    """The result of `largest_current`: what a relay's stage I rests on."""
+    """A relay's largest current for a fault on its remote bus: what its stage I rests on."""
 
     relay: Relay
     infeed: Infeed
@@ -148,10 +212,19 @@ class WorstCase:
     """False where the converters' iteration did not converge under `outages`."""
     sets_solved: int = 0
     i_found_ka: float | None = None
-    """The current under `outages`, where the search ran out of time below `i_max_ka`."""
+    """The current under `outages`, where the search stopped early below `i_max_ka`."""
+    _: KW_ONLY
+    fault_type: FaultType = "3ph"
+    initial_fault_type: FaultType = "3ph"
+    """The type of fault that gives `i_initial_ka`."""
+    closed: tuple[str, ...] = ()
+    solutions: Solutions = "one"
+    """This and the last are as in `QueryResult`."""
+    earth_only: bool = False
+    """Whether its `weak_infeed` is an earthed star point, which feeds only earth faults."""
 
     @classmethod
-    def of(cls, relay: Relay, result: QueryResult) -> WorstCase:
+    def of(cls, relay: Relay, result: QueryResult, fault_type: FaultType = "3ph") -> WorstCase:
         return cls(
             relay=relay,
             infeed=result.infeed,
@@ -162,44 +235,59 @@ class WorstCase:
             settled=result.settled,
             sets_solved=result.sets_solved,
             i_found_ka=result.found,
+            fault_type=fault_type,
+            closed=result.closed,
+            solutions=result.solutions,
         )
 
     @property
     def result(self) -> QueryResult:
         """The same, as the result of `largest_current`."""
         values = self.i_initial_ka, self.i_max_ka, self.outages, self.proof, self.settled
-        return QueryResult(*values, self.i_found_ka, None, self.infeed, self.sets_solved)
+        more = self.i_found_ka, None, self.infeed, self.sets_solved
+        return QueryResult(*values, *more, closed=self.closed, solutions=self.solutions)
 
 
 class BestSet:
-    """Keeps the best of the outage sets that it is offered. Of equals, the first wins."""
+    """Keeps the best of the outage sets that it is offered. Of equals, the first wins.
 
-    def __init__(self, query: CurrentQuery, initial: float, converged: bool) -> None:
+    `solutions` is the kernels' code for what became of the converters' equations.
+    """
+
+    def __init__(self, query: CurrentQuery, initial: float, solutions: int) -> None:
         self.query, self.initial = query, initial
-        self._best: tuple[float, bool, tuple[str, ...]] = initial, converged, ()
+        self._best: tuple[float, int, tuple[str, ...]] = initial, solutions, ()
         self._no_infeed: tuple[str, ...] | None = () if initial == NO_VALUE else None
         self._solved = 1
 
-    def offer(self, outages: tuple[str, ...], objective: float, converged: bool) -> None:
+    def offer(self, outages: tuple[str, ...], objective: float, solutions: int) -> None:
         self._solved += 1
         if objective == NO_VALUE and self._no_infeed is None:
             self._no_infeed = outages
         if self.initial != NO_VALUE and exceeds(objective, self._best[0]):
-            self._best = objective, converged, outages
+            self._best = objective, solutions, outages
 
     def result(self, proof: Proof, infeed: Infeed) -> QueryResult:
-        objective, converged, outages = self._best
+        objective, solutions, outages = self._best
         refuse_resonance(self.query, objective, outages)
         return QueryResult(
             initial=self.query.value(self.initial),
             value=self.query.value(objective),
             outages=outages,
-            proof="bounded" if proof == "proved" and not converged else proof,
-            settled=converged,
             sourceless=None if self.query.over else self._no_infeed,
             infeed=infeed if self.query.is_shielded else "ok",
             sets_solved=self._solved,
+            **status(proof, solutions),
         )
+
+
+def status(proof: Proof, solutions: int) -> dict[str, Any]:
+    """The fields of a `QueryResult` that follow from the kernels' code for the solutions."""
+    return {
+        "proof": "bounded" if proof == "proved" and solutions >= SELF_EXCITED else proof,
+        "settled": solutions != NOT_CONVERGED,
+        "solutions": _SOLUTIONS[solutions],
+    }
 
 
 def refuse_resonance(query: CurrentQuery, objective: float, outages: Sequence[str]) -> None:

@@ -1,6 +1,6 @@
 """The extreme currents that rules ask for. Each method asks for many relays in one go."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeVar
@@ -10,9 +10,9 @@ from eocs_plugin.faults.kinds import SEQUENCES, FaultType, Measure
 from eocs_plugin.faults.method import Case
 from eocs_plugin.grid import Relay, Terminal
 from eocs_plugin.search import CurrentQuery, FaultStudy, QueryResult
-from eocs_plugin.search.queries import exceeds
+from eocs_plugin.search.queries import exceeds, weakest
 from eocs_plugin.settings.neighbours import Neighbours
-from eocs_plugin.settings.steps import Condition, Quantity, weakest
+from eocs_plugin.settings.steps import Condition, Quantity
 
 K = TypeVar("K", bound=Hashable)
 Pair = tuple[Relay, Relay]
@@ -43,6 +43,8 @@ class RelayCurrents:
     types: Sequence[FaultType]
     resistance_ohm: float = 0.0
     """The fault resistance for which the smallest currents are wanted."""
+    largest_types: Sequence[FaultType] = ()
+    """Further types of fault, for the largest currents and ratios alone."""
 
     @cached_property
     def neighbours(self) -> Neighbours:
@@ -84,7 +86,7 @@ class RelayCurrents:
 
     def with_infeed(self, relays: Sequence[Relay]) -> list[Relay]:
         """Those of the relays that carry a current for some fault on their own line."""
-        one_type = replace(self, types=self.types[:1])
+        one_type = replace(self, types=self.types[:1], largest_types=())
         return list(
             one_type.largest({r: CurrentRequest("", r, [line_fault(r, 0)]) for r in relays})
         )
@@ -119,7 +121,7 @@ class RelayCurrents:
     @cached_property
     def _cases(self) -> list[Case]:
         """Both cases, or only the maximum one if the minimum one has the same network."""
-        sequences = max(SEQUENCES[each] for each in self.types)
+        sequences = max(SEQUENCES[each] for each in self._types("max"))
         networks = [self.faults.network(case, sequences) for case in ("max", "min")]
         arrays = [(n.z_pu, n.emf_pu, n.fault_voltage_pu, n.converters.largest_pu) for n in networks]
         same = all(a.tolist() == b.tolist() for a, b in zip(*arrays, strict=True))
@@ -149,11 +151,13 @@ class RelayCurrents:
     ) -> Iterable[CurrentQuery]:
         ohm = self.resistance_ohm if goal == "min" else 0.0
         for fault in request.faults:
-            for each in self.types:
+            for each in self._types(goal):
                 typed = replace(fault, type=each, resistance_ohm=ohm)
-                yield CurrentQuery(
-                    request.relay, typed, goal, self.measure, request.over, phase_shift=False
-                )
+                asked = request.relay, typed, goal, self.measure, request.over
+                yield CurrentQuery(*asked, phase_shift=self.faults.phase_shift)
+
+    def _types(self, goal: Literal["max", "min"]) -> Collection[FaultType]:
+        return dict.fromkeys([*self.types, *(self.largest_types if goal == "max" else ())])
 
 
 def reciprocal(value: Quantity) -> Quantity:
@@ -167,7 +171,9 @@ def _quantity(
     if result.value is None:
         return None
     sourceless = result.sourceless if query.goal == "min" else None
-    condition = Condition(query.fault, case, result.outages, sourceless)
+    condition = Condition(
+        query.fault, case, result.outages, sourceless, result.closed, result.solutions
+    )
     return Quantity(meaning, result.value, "" if query.over else "kA", condition, result.proof)
 
 

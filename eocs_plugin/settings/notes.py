@@ -1,47 +1,88 @@
 """What is said of a relay whose largest current is not a plain, proved one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 
-from eocs_plugin.grid import ImportReport
+from eocs_plugin.faults.switchgear import IMPLAUSIBLE, is_implausible
+from eocs_plugin.grid import Grid, ImportReport
 from eocs_plugin.search import WorstCase
+from eocs_plugin.settings.sheet import Finding, Severity
 
-INFEED_NOTES = {
+_INFEEDS = {
     "no_infeed": "no source behind the relay, so it has no pickup",
     "weak_infeed": "only inverters feed it, so overcurrent cannot tell a fault from load",
 }
-NOT_CONVERGED_NOTE = "the converters' currents did not converge, so i_max_ka is a safe upper bound"
-UNBOUNDED_NOTE = (
-    "the search ran out of time with no upper bound, so it has no pickup; "
-    "raise search.time_limit_s or lower k"
+_EARTH_ONLY = "only an earthed star point feeds it, so it sees earth faults alone"
+_SELF_EXCITED = (
+    "a crowbarred unit is too large for the grid at its bus and excites itself in this model; "
+    "keep it as a machine with xdss_pu near 0.2"
 )
-_TIME_LIMIT_NOTE = (
-    "the search ran out of time, so i_max_ka is a safe upper bound and the pickup rests on it; "
-    "the outages give i_found_ka"
-)
+_UNBOUNDED = "the search ran out of time with no upper bound"
 
 
-def note(worst: WorstCase) -> str:
-    """The column ``note``."""
-    notes = [INFEED_NOTES.get(worst.infeed), None if worst.settled else NOT_CONVERGED_NOTE]
-    if worst.i_found_ka is not None:
-        notes.append(UNBOUNDED_NOTE if is_unbounded(worst) else _TIME_LIMIT_NOTE)
-    return "; ".join(filter(None, notes))
+def findings(worst: WorstCase, grid: Grid) -> Iterator[Finding]:
+    """Why a relay's row needs a look."""
+    if worst.infeed != "ok":
+        severity = Severity.NOTE if worst.infeed == "no_infeed" else Severity.WARNING
+        yield Finding(worst.infeed, severity, infeed_note(worst))
+    if is_unbounded(worst):
+        text = f"{_UNBOUNDED}, so it has no pickup; raise search.time_limit_s or lower k"
+        yield Finding("unbounded", Severity.WARNING, text)
+    elif cause := _cause_of_bound(worst):
+        found = "" if worst.i_found_ka is None else "; the outages give i_found_ka"
+        yield Finding(
+            "bounded", Severity.NOTE, f"{cause}, so i_max_ka is a safe upper bound{found}"
+        )
+    if worst.solutions == "several":
+        text = "the converters' currents have several solutions, and i_max_ka is the highest"
+        yield Finding("several_solutions", Severity.NOTE, text)
+    elif worst.solutions == "self_excited":
+        yield Finding("self_excited", Severity.WARNING, _SELF_EXCITED)
+    if _is_implausible(worst, grid):
+        yield Finding("implausible", Severity.WARNING, IMPLAUSIBLE)
+
+
+def infeed_note(worst: WorstCase) -> str:
+    return _EARTH_ONLY if worst.earth_only else _INFEEDS[worst.infeed]
 
 
 def is_unbounded(worst: WorstCase) -> bool:
     return worst.i_max_ka == math.inf
 
 
-def warn_of_bounds(extremes: Sequence[WorstCase], report: ImportReport) -> None:
-    on_a_bound = "these relays are set on a safe upper bound"
+def warn_of_currents(extremes: Sequence[WorstCase], grid: Grid, report: ImportReport) -> None:
+    """Warn of the relays whose largest current is no real one."""
     for worst in extremes:
+        relay = worst.relay.id
         if is_unbounded(worst):
-            text = "the search ran out of time with no upper bound, so these relays have no pickup"
-            report.warn(text, worst.relay.id)
-        elif worst.i_found_ka is not None:
-            report.warn(f"the search ran out of time, so {on_a_bound}", worst.relay.id)
-        elif not worst.settled:
-            report.warn(
-                f"the converters' currents did not converge, so {on_a_bound}", worst.relay.id
-            )
+            report.warn(f"{_UNBOUNDED}, so these relays have no pickup", relay)
+        elif cause := _cause_of_bound(worst):
+            report.warn(f"{cause}, so these relays are set on a safe upper bound", relay)
+        if worst.solutions == "self_excited":
+            report.warn(f"{_SELF_EXCITED}. These pickups are too high", relay)
+        if _is_implausible(worst, grid):
+            report.warn(IMPLAUSIBLE, relay)
+
+
+def not_checked(rules: Collection[str]) -> tuple[str, ...]:
+    """The checks of stage I that a run with these rules does not make."""
+    unmade = () if "stage1_checks" in rules else ("sensitivity", "reach", "open far ends")
+    return *unmade, "load"
+
+
+def not_checked_note(checks: Collection[str]) -> str:
+    cure = "; settings.stage1_checks adds all but the last" if len(checks) > 1 else ""
+    return f"Stage I is not checked for: {', '.join(checks)}{cure}"
+
+
+def _cause_of_bound(worst: WorstCase) -> str | None:
+    if worst.i_found_ka is not None:
+        return "the search ran out of time or reached its tolerance"
+    if worst.solutions == "too_many":
+        return "the converters' currents have too many solutions to try"
+    return None if worst.settled else "the converters' currents did not converge"
+
+
+def _is_implausible(worst: WorstCase, grid: Grid) -> bool:
+    real_ka = worst.i_max_ka if worst.i_found_ka is None else worst.i_found_ka
+    return is_implausible(real_ka, grid.bus[worst.relay.bus].vn_kv)

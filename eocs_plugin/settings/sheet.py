@@ -36,6 +36,8 @@ class Finding:
     outages: tuple[str, ...] = ()
     """In a check of the settings in force: the outages that show it, with their `proof` status."""
     proof: Proof | None = None
+    closed: tuple[str, ...] = ()
+    """The ties that are closed beside those outages."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,8 @@ class Sheet:
     sections: tuple[Section, ...]
     stages: tuple[Stage, ...] = ()
     """The stages that the rules have set."""
+    scope: tuple[str, ...] = ()
+    """Sentences that name the fault method, and the checks that the verdict does not include."""
 
     @property
     def findings(self) -> list[Finding]:
@@ -84,7 +88,7 @@ class Sheet:
             lines += [line for step in section.steps for line in _step_lines(step, shown)]
             lines += map(_finding_line, section.findings)
         lines += ["", f"Verdict: {self.severity.name.lower()}", *map(_finding_line, self.findings)]
-        return "\n".join(lines)
+        return "\n".join([*lines, *self.scope])
 
 
 def gravest_first(findings: Iterable[Finding]) -> list[Finding]:

@@ -2,21 +2,26 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.faults.method import Case
 from eocs_plugin.kernels.constants import TIE_TOLERANCE
-from eocs_plugin.search.queries import Proof
+from eocs_plugin.search.queries import Proof, Solutions, weakest
 
-_FAULTS = {
+FAULT_NAMES = {
     "3ph": "three-phase",
     "2ph": "two-phase",
     "1ph": "phase-to-earth",
     "2ph-e": "two-phase-to-earth",
 }
-_STRONGEST_FIRST: tuple[Proof, ...] = ("proved", "bounded", "predicted", "heuristic")
+_SOLUTIONS = {
+    "one": "",
+    "several": "the safest of several solutions for the converters",
+    "too_many": "a bound on many solutions for the converters",
+    "self_excited": "a crowbarred unit excites itself",
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,9 @@ class Condition:
     outages: tuple[str, ...]
     sourceless: tuple[str, ...] | None = None
     """For a smallest current: outages that leave the relay with none, and were skipped."""
+    closed: tuple[str, ...] = ()
+    """The ties that are closed."""
+    solutions: Solutions = "one"
 
     @property
     def fault_text(self) -> str:
@@ -35,15 +43,21 @@ class Condition:
         place = f"on bus {fault.bus}"
         if fault.line is not None:
             place = f"on {fault.line} at {100 * fault.position:.3g} % from bus {fault.bus}"
-        max_through_current = (
-            f" through {fault.resistance_ohm:g} ohm" if fault.resistance_ohm else ""
-        )
+        resistance = f" through {fault.resistance_ohm:g} ohm" if fault.resistance_ohm else ""
         opened = ", far end open" if fault.far_end_open else ""
-        return f"{_FAULTS[fault.type]} fault {place}{max_through_current}{opened}"
+        return f"{FAULT_NAMES[fault.type]} fault {place}{resistance}{opened}"
 
     def __str__(self) -> str:
         outages = f"{', '.join(self.outages)} out" if self.outages else "no outage"
-        return f"{self.fault_text}; {outages}; {self.case}imum case"
+        closed = f"{', '.join(self.closed)} closed" if self.closed else ""
+        parts = (
+            self.fault_text,
+            outages,
+            closed,
+            f"{self.case}imum case",
+            _SOLUTIONS[self.solutions],
+        )
+        return "; ".join(filter(None, parts))
 
 
 @dataclass(frozen=True)
@@ -89,10 +103,6 @@ class Step:
         """Its result, for use in a later step, under this `meaning` or else its title."""
         meaning = meaning or self.title[0].lower() + self.title[1:]
         return Quantity(meaning, self.value, self.unit, self.condition, self.proof)
-
-
-def weakest(proofs: Iterable[Proof | None]) -> Proof | None:
-    return max(filter(None, proofs), key=_STRONGEST_FIRST.index, default=None)
 
 
 def quantity(value: float, unit: str = "") -> str:

@@ -10,14 +10,16 @@ import pandas as pd
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.grid import Element, Grid
 from eocs_plugin.search import FaultStudy, WorstCase
-from eocs_plugin.settings.notes import is_unbounded, note
+from eocs_plugin.settings.notes import findings, is_unbounded, not_checked, not_checked_note
 from eocs_plugin.settings.rule import Columns, RuleContext, SettingRule
 from eocs_plugin.settings.sheet import Section, Sheet, verdict
 from eocs_plugin.settings.steps import Step
 from eocs_plugin.settings.worksheet import Worksheets
 
 _STEP_COLUMNS = "column", "step", "value", "unit", "formula", "numbers"
-_CONDITION_COLUMNS = "fault", "case", "outages", "sourceless", "proof"
+_CONDITION_COLUMNS = "fault", "case", "outages", "sourceless", "proof", "closed"
+_NEWER_COLUMNS = {"fault_type", "closed", "directional"}
+"""Release 0.1 did not have these, so a plugin's rule may be using their names."""
 
 
 def check_rules(
@@ -45,7 +47,7 @@ def apply_rules(
     added: Columns = {}
     for rule in rules:
         columns = rule.apply(RuleContext(grid, extremes, added, faults, worksheets, by_name))
-        if taken := sorted(columns.keys() & {*own, *added}):
+        if taken := sorted(columns.keys() & {*own, *added} - _NEWER_COLUMNS):
             raise InputError(
                 f"the setting rule '{rule.name}' would overwrite the columns {', '.join(taken)}"
             )
@@ -60,18 +62,23 @@ def set_relays(
     grid, (worksheets, added) = faults.grid, apply_rules(faults, extremes, rules)
     remarks = {**_remarks(grid, extremes), **_verdicts(worksheets, extremes)}
     index = pd.Index([worst.relay.id for worst in extremes], name="relay")
-    table = pd.DataFrame({**_found(grid, extremes), **added, **remarks}, index=index)
+    method, unmade = faults.method, not_checked([rule.name for rule in rules])
+    of_run = {"not_checked": "|".join(unmade), "fault_method": method.name}
+    columns = {**_found(grid, extremes), **added, **remarks}
+    columns |= {name: [text] * len(index) for name, text in of_run.items() if name not in added}
+    table = pd.DataFrame(columns, index=index)
     # A column with no value at all is still one of numbers.
     for name in (name for name in added if table[name].isna().all()):
         table[name] = table[name].astype(float)
-    return table, Sheets(grid, extremes, rules, worksheets)
+    scope = f"Fault method: {method.description}", not_checked_note(unmade)
+    return table, Sheets(grid, extremes, rules, worksheets, scope)
 
 
 def _verdicts(worksheets: Worksheets, extremes: Sequence[WorstCase]) -> Columns:
-    findings = [worksheets.findings(worst.relay) for worst in extremes]
+    found = [worksheets.findings(worst.relay) for worst in extremes]
     return {
-        "severity": [max((int(f.severity) for f in each), default=0) for each in findings],
-        "verdict": [verdict(each) for each in findings],
+        "severity": [max((int(f.severity) for f in each), default=0) for each in found],
+        "verdict": [verdict(each) for each in found],
     }
 
 
@@ -88,13 +95,15 @@ def _found(grid: Grid, extremes: Sequence[WorstCase]) -> Columns:
         **({"i_found_ka": found_ka} if late else {}),
         "i_max_ka": [math.nan if is_unbounded(e) else e.i_max_ka for e in extremes],
         "outages": ["|".join(e.outages) for e in extremes],
+        "closed": ["|".join(e.closed) for e in extremes],
+        "fault_type": [e.fault_type if e.i_max_ka else "" for e in extremes],
     }
 
 
 def _remarks(grid: Grid, extremes: Sequence[WorstCase]) -> Columns:
     return {
         "proof": [e.proof for e in extremes],
-        "note": [note(e) for e in extremes],
+        "note": ["; ".join(each.text for each in findings(e, grid)) for e in extremes],
         "bus_name": [grid.bus[e.relay.bus].name for e in extremes],
         "remote_bus_name": [grid.bus[e.relay.remote_bus].name for e in extremes],
         "outage_names": [_names(grid, e.outages) for e in extremes],
@@ -113,16 +122,17 @@ class Sheets(Mapping[str, Sheet]):
     _extremes: Sequence[WorstCase]
     _rules: Sequence[SettingRule]
     _worksheets: Worksheets
+    _scope: tuple[str, ...]
 
     def __getitem__(self, relay: str) -> Sheet:
         worst, sections = self._by_id[relay], []
         for rule in self._rules:
             worksheet = self._worksheets.of(rule.name, worst.relay)
-            steps, findings = (*rule.steps(worst), *worksheet.steps), tuple(worksheet.findings)
-            if steps or findings:
-                sections.append(Section(rule.name, rule.title or rule.name, steps, findings))
+            steps, found = (*rule.steps(worst), *worksheet.steps), tuple(worksheet.findings)
+            if steps or found:
+                sections.append(Section(rule.name, rule.title or rule.name, steps, found))
         stages = tuple(self._worksheets.stages(worst.relay))
-        return Sheet(relay, self._title(worst), tuple(sections), stages)
+        return Sheet(relay, self._title(worst), tuple(sections), stages, self._scope)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._by_id)
@@ -170,7 +180,7 @@ def _cells(step: Step) -> tuple[str | float, ...]:
     if found := step.condition:
         sourceless = "|".join(found.sourceless or ())
         deciding = found.fault_text, found.case, "|".join(found.outages), sourceless
-    return *sums, *deciding, step.proof or ""
+    return *sums, *deciding, step.proof or "", "|".join(found.closed if found else ())
 
 
 def _named(element: Element) -> str:

@@ -1,6 +1,7 @@
 """Fault currents as tables."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -8,9 +9,24 @@ from eocs_plugin.errors import InputError, in_file
 from eocs_plugin.faults import currents
 from eocs_plugin.faults.kinds import SEQUENCES, FaultType
 from eocs_plugin.faults.method import Case
+from eocs_plugin.faults.switchgear import IMPLAUSIBLE, is_implausible
 from eocs_plugin.grid import Grid
 from eocs_plugin.grid.names import NameIndex
+from eocs_plugin.kernels.constants import (
+    NOT_CONVERGED,
+    ONE_SOLUTION,
+    SELF_EXCITED,
+    SEVERAL_SOLUTIONS,
+    TOO_MANY_SOLUTIONS,
+)
 from eocs_plugin.search import FaultStudy
+
+_SOLUTIONS = {
+    SEVERAL_SOLUTIONS: "the converters' currents have several solutions, and these are the safest",
+    SELF_EXCITED: "a crowbarred unit excites itself in this model, so these currents are too high",
+    TOO_MANY_SOLUTIONS: "the converters' currents have many solutions, so these are safe bounds",
+    NOT_CONVERGED: "the converters' currents did not converge, so these are safe bounds",
+}
 
 
 def fault_table(
@@ -34,16 +50,20 @@ def fault_table(
         network = faults.network(case, SEQUENCES[fault_type])
     if bus_id is None:
         table = _bus_table(
-            grid, currents.bus_currents(network, progress, fault_type, resistance_ohm)
+            grid, currents.bus_currents(network, progress, fault_type, resistance_ohm, case)
         )
     else:
         table = _branch_table(
-            grid, currents.branch_currents(network, bus_id, fault_type, resistance_ohm)
+            grid, currents.branch_currents(network, bus_id, fault_type, resistance_ohm, case)
         )
-    if bounded := list(table.index[~table.pop("converged").astype(bool)]):
-        text = "the converters' currents did not converge, so these are safe upper bounds"
-        faults.report.warn(text, *bounded)
-        faults.log_warnings()
+    for row, code in table.pop("solutions").items():
+        if code != ONE_SOLUTION:
+            faults.report.warn(_SOLUTIONS[code], str(row))
+    levels_kv = table["vn_kv"] if bus_id is None else _branch_voltages(grid, table.index)
+    for row, current_ka, vn_kv in zip(table.index, table.iloc[:, -1], levels_kv, strict=True):
+        if is_implausible(current_ka, vn_kv):
+            faults.report.warn(IMPLAUSIBLE, row)
+    faults.log_warnings()
     return table
 
 
@@ -61,8 +81,19 @@ def _branch_table(grid: Grid, rows: list[currents.BranchCurrent]) -> pd.DataFram
     return table
 
 
-def _branch_name(grid: Grid, branch: str) -> str:
+def _branch_name(grid: Grid, row: str) -> str:
+    return grid.element[_branch_id(grid, row)].name
+
+
+def _branch_voltages(grid: Grid, rows: Iterable[str]) -> Iterator[float | None]:
+    """The nominal voltage at each row's to-end, or at its winding."""
+    for row in rows:
+        id_ = _branch_id(grid, row)
+        yield grid.bus[row[len(id_) + 1 :] or grid.element[id_].buses[-1]].vn_kv
+
+
+def _branch_id(grid: Grid, row: str) -> str:
     """A winding is ``ID@BUS``, and either id may hold an @ of its own."""
-    while branch and branch not in grid.element:
-        branch = branch.rpartition("@")[0]
-    return grid.element[branch].name if branch else ""
+    while row and row not in grid.element:
+        row = row.rpartition("@")[0]
+    return row

@@ -6,8 +6,10 @@ from typing import Self
 
 import pandas as pd
 
-from eocs_plugin.grid import Element, ImportReport
+from eocs_plugin.grid import Element
 from eocs_plugin.scenario import OperatingCondition
+from eocs_plugin.scenario.ties import open_ties
+from eocs_plugin.search import FaultStudy
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,15 +30,21 @@ class Inspection:
     """The elements and groups that may go out."""
     outage_sets: int
     """The sets of at most `k` candidates, the empty one included."""
+    open_ties: tuple[str, ...] = ()
+    """The ids of the lines and couplers that are open in the initial condition."""
+    may_close: tuple[str, ...] = ()
+    """The ids of the ties that the search may close."""
+    fault_types: tuple[str, ...] = ()
+    """The types of fault that stage I rests on."""
 
     @classmethod
-    def of(cls, source: str, condition: OperatingCondition, report: ImportReport) -> Self:
-        grid, contingencies = condition.grid, condition.contingencies
+    def of(cls, source: str, condition: OperatingCondition, faults: FaultStudy) -> Self:
+        grid, contingencies, types = condition.grid, condition.contingencies, faults.fault_types
         total = Counter(element.kind for element in (*grid.buses, *grid.elements))
         working = Counter(element.kind for element in grid.working(Element))
         working["bus"] = sum(bus.in_service for bus in grid.buses)
         counts = {"total": list(total.values()), "in_service": [working[kind] for kind in total]}
-        notes = [(note.topic, note.text, note.ids) for note in report.notes]
+        notes = [(note.topic, note.text, note.ids) for note in faults.report.notes]
         return cls(
             source=source,
             format=condition.format_name,
@@ -46,4 +54,7 @@ class Inspection:
             k=contingencies.k,
             candidates=len(contingencies.candidates),
             outage_sets=contingencies.size,
+            open_ties=tuple(tie.id for tie in open_ties(grid)),
+            may_close=contingencies.may_close,
+            fault_types=types,
         )

@@ -20,9 +20,9 @@ from eocs_plugin.grid import Relay
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.result import Result
 from eocs_plugin.scenario import OperatingCondition, Scenario
-from eocs_plugin.search import ContingencySet, FaultStudy, Search
+from eocs_plugin.search import FaultStudy, Search
 from eocs_plugin.search.feeding import Feeding
-from eocs_plugin.settings.notes import warn_of_bounds
+from eocs_plugin.settings.notes import not_checked, warn_of_currents
 from eocs_plugin.settings.table import set_relays
 
 _LONG_S = 60
@@ -38,7 +38,7 @@ def announce(
     """Warn of a long search, and refuse one of days. Returns the seconds that one run may take."""
     contingencies = faults.contingencies
     try:
-        seconds = runs * scenario.search.seconds(faults.network(), relays, contingencies)
+        seconds = runs * faults.seconds(relays, scenario.search)
     except OverflowError:  # There are more outage sets than a float can count.
         seconds = math.inf
     if seconds >= _LONG_S:
@@ -76,18 +76,19 @@ def calculate(
     """Search for the relays' largest currents, and apply the rules. The record is left empty."""
     faults.progress("Searching", 0, len(relays))  # A search may be slow to its first report.
     extremes = faults.worst_cases(relays, search)
-    warn_of_bounds(extremes, faults.report)
+    warn_of_currents(extremes, faults.grid, faults.report)
     faults.log_warnings()
     timer.lap("search")
     settings, sheets = set_relays(faults, extremes, scenario.rules)
     faults.log_warnings()
     if len(scenario.rules) > 1:
         timer.lap("settings")
+    closings = {worst.closed for worst in extremes}
     return Result(
         name=scenario.name,
         settings=settings,
         sheets=sheets,
-        feeding=Feeding(faults.network(), extremes),
+        feeding=Feeding({ties: faults.with_closed(ties).network() for ties in closings}, extremes),
         rules=tuple(rule.name for rule in scenario.rules),
         grid=faults.grid,
         extremes=tuple(extremes),
@@ -112,17 +113,20 @@ def provenance(
     }
 
 
-def record(
-    result: Result, contingencies: ContingencySet, timer: Stopwatch, **given: Any
-) -> dict[str, Any]:
+def record(result: Result, faults: FaultStudy, timer: Stopwatch, **given: Any) -> dict[str, Any]:
     """What run.json says of a run. `given` is the study's `provenance`."""
+    contingencies = faults.contingencies
     return {
         "study": result.name,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         **deepcopy(given),
         "grid": given["grid"] | {"sha256": result.grid.fingerprint},
         "assumptions": [asdict(note) for note in result.notes],
+        "fault_method": faults.method.description,
+        "not_checked": list(not_checked(result.rules)),
         "search": {
+            "fault_types": list(faults.fault_types),
+            "may_close": list(contingencies.may_close),
             "relays": len(result.extremes),
             "k": contingencies.k,
             "candidates": len(contingencies.candidates),

@@ -97,6 +97,11 @@ class Study:
         """The grid in its initial condition, with the scenario applied."""
         return self._condition.grid
 
+    @property
+    def fault_method(self) -> str:
+        """The fault method in words."""
+        return self._scenario.solver.description
+
     def fault_study(self, *, progress: Progress = no_progress) -> FaultStudy:
         """A new `FaultStudy` of the initial condition, for queries of your own."""
         faults = replace(self._faults, report=self._condition.report.copy(), progress=progress)
@@ -158,11 +163,10 @@ class Study:
         """
         scenario, sweep = self._scenario, Sweep(self._scenario, self._condition, conditions)
         self._check_out(out, SWEEP_FILE)
-        each_s = announce(
-            scenario, self.fault_study(), self._condition.relays, allow_long, len(sweep)
-        )
+        faults = self.fault_study()
+        each_s = announce(scenario, faults, self._condition.relays, allow_long, len(sweep))
         with self._checkpoint(out) as checkpoint:
-            sweep.search_ahead(each_s, checkpoint, progress)
+            sweep.search_ahead(each_s, faults.fault_types, checkpoint, progress)
             table = sweep.table(checkpoint, self._faults.logged, progress)
             if out is not None:
                 csv = next(each for each in scenario.exports if isinstance(each, CsvFormat))
@@ -190,7 +194,9 @@ class Study:
         scenario, thresholds = self._scenario, Thresholds(moved_percent, tolerance_percent)
         faults = replace(self.fault_study(progress=progress), search=scenario.default_search)
         announce(scenario, faults, self._condition.relays, allow_long)
-        return check(scenario, self._condition, faults, settings, thresholds)
+        outcome = check(scenario, self._condition, faults, settings, thresholds)
+        faults.log_warnings()
+        return outcome
 
     def watch(
         self,
@@ -256,7 +262,7 @@ class Study:
 
     def inspect(self) -> Inspection:
         """What was read, assumed and left out, and the size of the search."""
-        return Inspection.of(str(self._scenario.source), self._condition, self.fault_study().report)
+        return Inspection.of(str(self._scenario.source), self._condition, self.fault_study())
 
     def _result(
         self,
@@ -277,9 +283,7 @@ class Study:
                 metrics, search = workflow.train(), workflow.ready(search)
                 timer.lap("learning")
             result = calculate(scenario, faults, relays, search, timer)
-        result = replace(
-            result, record=record(result, faults.contingencies, timer, **self._provenance)
-        )
+        result = replace(result, record=record(result, faults, timer, **self._provenance))
         return workflow.with_metrics(result, metrics) if workflow else result
 
     def _workflow(self, out: Folder, progress: Progress) -> AbstractContextManager[Workflow]:

@@ -10,6 +10,7 @@ import pandas as pd
 from eocs_plugin.component import Progress
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.faults import FaultMethod
+from eocs_plugin.faults.kinds import FaultType
 from eocs_plugin.grid import Grid
 from eocs_plugin.grid.report import Note
 from eocs_plugin.scenario import OperatingCondition, Scenario
@@ -49,9 +50,8 @@ class Sweep:
         problems: list[Problem] = []
         for name in self._outages:
             try:
-                self._condition(
-                    name
-                )  # and drop it: thousands of a large grid would fill the memory
+                # It is not kept, since thousands of a large grid would fill the memory.
+                self._condition(name)
             except InputError as error:
                 problems += [Problem(p.cause, place=f"condition '{name}'") for p in error.problems]
         if problems:
@@ -60,16 +60,23 @@ class Sweep:
     def __len__(self) -> int:
         return len(self._outages)
 
-    def search_ahead(self, seconds_each: float, checkpoint: Checkpoint, progress: Progress) -> None:
+    def search_ahead(
+        self,
+        seconds_each: float,
+        types: Sequence[FaultType],
+        checkpoint: Checkpoint,
+        progress: Progress,
+    ) -> None:
         """Put the largest currents in the checkpoint, where whole conditions make good jobs."""
         scenario, search = self._scenario, self._scenario.search
         if not isinstance(search, QuerySearch) or seconds_each > _QUICK_S:
             return
         sections, jobs = [], []
+        kinds: list[FaultType] = list(dict.fromkeys(["3ph", *types]))
         for condition in map(self._condition, self._outages):
-            grid, contingencies = condition.grid, condition.contingencies
+            grid, contingencies = condition.grid, replace(condition.contingencies, may_close=())
             saved = checkpoint.section(CheckpointKey(grid, scenario.solver, search, contingencies))
-            queries = [largest_current(relay) for relay in condition.relays]
+            queries = [largest_current(r, each) for each in kinds for r in condition.relays]
             if len(saved.known(queries)) < len(queries):
                 out = frozenset(each.id for each in grid.elements if not each.in_service)
                 sections.append(saved)

@@ -154,7 +154,7 @@ def scaled_seconds(peer, circuit, k, sets, sample_s):
 def our_sample(source, circuit, k, count=20):
     """Our answers for some relays, on the grid without renewables."""
     lines = random.Random(0).sample(list(circuit.line), min(count // 2, len(circuit.line)))
-    return Study({"grid": source, "relays": lines}, k=k).run().extremes
+    return Study({"version": 1, "grid": source, "relays": lines}, k=k).run().extremes
 
 
 def deviation(peer, circuit, extremes):

@@ -74,6 +74,7 @@ def source_of(row, options, scratch):
 
 def scenario_of(source, k, threads, **search):
     return {
+        "version": 1,
         "grid": source,
         "renewables": RENEWABLES,
         "search": {"k": k, **search},

@@ -38,7 +38,7 @@ def questions(source, conditions, relays_each, seed):
         lines = list(grid.working(Line))
         relays = [Relay(ln.id, *ends) for ln in lines for ends in (ln.buses, ln.buses[::-1])]
         yield (
-            Superposition().network(grid, ImportReport()),
+            Superposition(renewable_levels=3).network(grid, ImportReport()),
             rng.sample(relays, min(relays_each, len(relays))),
             ContingencySet(K, tuple((line.id,) for line in lines)),
         )
@@ -61,7 +61,7 @@ RANKINGS = {
 
 def answers(network, relays, bounds):
     found = {
-        "exact": Exact().run(network, relays, bounds),
+        "exact": Exact(tolerance=1e-9).run(network, relays, bounds),
         "`transfer`": Transfer(proposals=PROPOSALS).run(network, relays, bounds),
     }
     shared, evaluator = NetworkContext(network, bounds), OutageEvaluator(network, bounds)

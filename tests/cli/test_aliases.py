@@ -34,7 +34,7 @@ def test_only_a_name_that_leads_back_stands_for_an_mrid(name, other, shown):
 def test_a_cgmes_grid_is_shown_by_name_and_written_by_id(eocs, folder):
     Study("double.m", export=["cgmes"]).run("made")
     grid = "made/cgmes_model.zip"
-    assert "L1-2@1 1.750 2.624 3.149 L1-2_2 ok" in " ".join(eocs("run", grid).out.split())
+    assert "L1-2@1 1.750 2.624 3.149 3ph L1-2_2" in " ".join(eocs("run", grid).out.split())
     with (folder / "results/cgmes_model/settings.csv").open(encoding="utf-8-sig") as file:
         assert {len(row["line"]) for row in csv.DictReader(file)} == {36}
 

@@ -1,5 +1,6 @@
 import pytest
 
+from eocs_plugin.search import FaultStudy
 from eocs_plugin.search.exact import Exact
 from tests.double_circuit import MATPOWER
 
@@ -83,7 +84,7 @@ def test_a_hopeless_search_is_refused_with_its_size(eocs):
     [(600, [], "10 minutes"), (3 * 86_400, ["--allow-long"], "3 days")],
 )
 def test_a_long_search_is_announced(eocs, monkeypatch, seconds, flags, time):
-    monkeypatch.setattr(Exact, "seconds", lambda *_: seconds)
+    monkeypatch.setattr(FaultStudy, "seconds", lambda *_: seconds)
     code, _, err = eocs("run", "double.m", *flags)
     assert code == 0
     assert f"7 outage sets for 6 relays and will take about {time}" in err

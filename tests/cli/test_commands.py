@@ -29,7 +29,7 @@ def test_run_sets_the_relays_as_worked_by_hand(eocs, folder):
     assert relay["pickup_ka"] == f"{1.2 * BASE_KA / 0.2:.6f}"
     assert (relay["outages"], relay["proof"], relay["status"]) == ("L1-2_2", "proved", "ok")
     assert (table["L2-3@3"]["status"], table["L2-3@3"]["pickup_ka"]) == ("no_infeed", "")
-    assert "L1-2@1 1.750 2.624 3.149 L1-2_2 ok proved" in " ".join(out.split())
+    assert "L1-2@1 1.750 2.624 3.149 3ph L1-2_2 not needed ok proved" in " ".join(out.split())
 
 
 def test_run_records_what_it_was_given(eocs, folder):
@@ -47,9 +47,13 @@ def test_run_records_what_it_was_given(eocs, folder):
 
 def test_the_shipped_ieee39_sets_68_relays(eocs, folder):
     code, out, err = eocs("run", "ieee39")
-    assert (code, err) == (0, "")
+    assert (code, err.count("warning:")) == (0, 1)
+    assert "earth faults are not covered" in err
     assert "68 relays at N-2, 68 proved" in out
-    assert len(settings(folder / "results" / "ieee39")) == 68
+    table = settings(folder / "results" / "ieee39")
+    assert len(table) == 68
+    # With the converters beyond three branches left out, the pickup was 2.241 kA.
+    assert float(table["L17-27@27"]["i_max_ka"]) == pytest.approx(2.441, abs=5e-4)
 
 
 def test_settings_csv_is_written_even_if_not_asked_for(eocs, folder):
@@ -141,3 +145,19 @@ def test_schema_covers_the_plugins_options(eocs):
 
 def test_version(eocs):
     assert eocs("--version") == (0, f"eocs {version('eocs')}\n", "")
+
+
+@pytest.mark.parametrize("command", [["run"], ["faults"], ["explain", "L1-2@1"], ["inspect"]])
+def test_every_command_names_its_fault_method(eocs, command):
+    assert (
+        "superposition with c = 1, not IEC 60909" in eocs(command[0], "double.m", *command[1:]).out
+    )
+
+
+def test_every_file_names_its_fault_method(eocs, folder):
+    eocs("run", "double.m", "--export", "cgmes,html", "--out", "out")
+    for name in "settings.csv", "run.json", "report.html", "cgmes_relays.xml":
+        assert "superposition" in (folder / "out" / name).read_text("utf-8")
+    _, out, err = eocs("faults", "double.m", "--method", "iec60909", "--format", "csv")
+    assert out.startswith("bus,")
+    assert "IEC 60909-0:2016" in err

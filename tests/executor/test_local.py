@@ -59,7 +59,7 @@ def test_a_plugins_executor_gets_the_jobs():
 
     result = Study({"grid": "case14", "executor": "backwards"}, plugins=[Plugin()]).run()
     assert result.extremes == Study("case14").run().extremes
-    assert sum(sizes) == len(result.extremes)
+    assert sum(sizes) == 2 * len(result.extremes)  # for 3ph and 2ph
 
 
 @pytest.mark.parametrize(

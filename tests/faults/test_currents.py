@@ -19,6 +19,7 @@ from eocs_plugin.grid import (
     Transformer,
     Winding,
 )
+from eocs_plugin.kernels.constants import NOT_CONVERGED
 from tests.grids import feeder, grid_of, line, machine, renewable
 
 PHASE_KV = 110 / math.sqrt(3)
@@ -147,10 +148,11 @@ def test_a_converter_feeds_only_within_its_levels():
 
 
 def test_currents_that_do_not_settle_are_bounded_and_flagged(monkeypatch):
-    monkeypatch.setattr(solver, "iterate_converters", lambda *_: False)
+    monkeypatch.setattr(solver, "find_solutions", lambda *_: (0, NOT_CONVERGED))
     grid = grid_of("BC", machine("B"), line("BC", 24.2j), renewable("B"))
     _, fault = bus_currents(network(grid))
-    assert (fault.ikss_ka, fault.converged) == (pytest.approx((2.5 + 0.6) * RATED_KA), False)
+    assert fault.ikss_ka == pytest.approx((2.5 + 0.6) * RATED_KA)
+    assert fault.solutions == NOT_CONVERGED
 
 
 def test_an_unknown_bus_is_named():

@@ -6,15 +6,11 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from eocs_plugin.faults.builder import pack_converters
+from eocs_plugin.faults.converters import pack_converters
 from eocs_plugin.faults.renewables import DoublyFed, FullPowerInverter, MakersTable
-from eocs_plugin.kernels.converters import (
-    converter_current,
-    converter_disc,
-    iterate_converters,
-    new_iteration,
-)
-from tests.grids import MODELS
+from eocs_plugin.kernels.converters import converter_current, converter_disc
+from eocs_plugin.kernels.iteration import Equations, find_solutions, new_iteration
+from tests.grids import BLOCKING, MODELS
 
 TABLE = MakersTable(
     points=[
@@ -22,6 +18,17 @@ TABLE = MakersTable(
         {"u_pu": 0.2, "i_pu": 1.2, "angle_deg": -90},
     ]
 )
+
+
+def solutions(curve, v_pu, z_pu):
+    converters = pack_converters({0: {curve: 1.0}})
+    network = np.array([v_pu], complex), np.array([[z_pu]], complex)
+    scratch, equations = (
+        new_iteration(converters, 1),
+        Equations(np.array([0]), np.array([True]), *network),
+    )
+    count, _ = find_solutions(converters, equations, scratch)
+    return list(scratch.current_pu[:count, 0])
 
 
 @pytest.mark.parametrize(
@@ -56,12 +63,7 @@ def test_current_by_hand(model, output_pu, u_pu, id_pu, iq_pu):
     expected = pytest.approx(complex(id_pu, -iq_pu), abs=5e-4)
     assert curve.current_pu(u_pu) == expected
     # With no impedance to move its voltage, a site settles on its curve.
-    scratch = new_iteration(1)
-    v_pu, z_pu = np.array([u_pu], complex), np.zeros((1, 1), complex)
-    assert iterate_converters(
-        pack_converters({0: {curve: 1.0}}), np.array([0]), np.array([True]), v_pu, z_pu, scratch
-    )
-    assert scratch.current_pu[0] == expected
+    assert solutions(curve, u_pu, 0) == [expected]
 
 
 def test_a_disc_holds_the_curves_of_a_mixed_site():
@@ -81,19 +83,14 @@ def test_a_disc_holds_the_curves_of_a_mixed_site():
 def test_a_table_with_a_step_settles_on_the_step():
     # Plain iteration would jump between 0 and 1 for ever. U = 0.4 + 0.3 * Iq meets 0.5 at 1/3.
     rows = [{"u_pu": 0.5, "id_pu": 0, "iq_pu": 1}, {"u_pu": 0.50001, "id_pu": 0, "iq_pu": 0}]
-    converters, scratch = (
-        pack_converters({0: {MakersTable(points=rows).characteristic(1): 1.0}}),
-        new_iteration(1),
-    )
-    assert iterate_converters(
-        converters,
-        np.array([0]),
-        np.array([True]),
-        np.array([0.4 + 0j]),
-        np.array([[0.3j]]),
-        scratch,
-    )
-    assert scratch.current_pu[0] == pytest.approx(-1j / 3, abs=1e-4)
+    found = solutions(MakersTable(points=rows).characteristic(1), 0.4, 0.3j)
+    assert found == [pytest.approx(-1j / 3, abs=1e-4)]
+
+
+def test_a_unit_that_blocks_has_two_solutions():
+    # Blocked, it has U = 0.1. Riding through, it has U = 0.1 + 0.2 * 1.1.
+    found = solutions(BLOCKING.characteristic(1), 0.1, 0.2j)
+    assert sorted(found, key=abs) == pytest.approx([0, -1.1j])
 
 
 @pytest.mark.parametrize(

@@ -247,11 +247,11 @@ def notes(study):
 def test_all_gaps_are_refused_at_once_and_only_for_earth_faults(caplog):
     study = Study(BARE)
     assert study.faults(fault_type="2ph").ikss_ka.all()
-    assert not notes(study)
     assert not caplog.text
     with pytest.raises(InputError) as caught:
         study.faults(fault_type="2ph-e")
     assert set(re.findall(r"zero_sequence\.(\w+)", str(caught.value))) == set(ASSUMED)
+    assert notes(study) == {"AB", "GG", "Q", "T", "X"}  # as what keeps stage I from earth faults
 
 
 @pytest.mark.parametrize("kind", ASSUMED)

@@ -62,7 +62,9 @@ def test_labels_are_what_a_run_from_that_condition_enumerates():
     assert len(table) == 120
     for out, rows in table.groupby("initial_outages"):
         initial = {"initial_outages": out.split("|") if out else [], "search": "exhaustive"}
-        settings = Study({"grid": RING} | solver | initial).run().settings.loc[rows["relay"]]
+        settings = (
+            Study({"version": 1, "grid": RING} | solver | initial).run().settings.loc[rows["relay"]]
+        )
         assert list(rows["outages"]) == list(settings["outages"])
         np.testing.assert_allclose(rows["i_max_ka"], settings["i_max_ka"], rtol=1e-8, atol=1e-12)
 

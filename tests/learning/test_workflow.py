@@ -41,7 +41,7 @@ def test_it_beats_the_intact_grid_on_samples_that_it_has_not_seen(folder):
 
 def test_the_baseline_is_what_the_labels_say(folder):
     table = Study(SMALL).label(folder).query("split == 'test'")
-    intact = Study({"grid": SMALL["grid"]}).run().settings["outages"]
+    intact = Study({"version": 1, "grid": SMALL["grid"]}).run().settings["outages"]
     hits = [
         {*intact[row.relay].split("|")} - {*row.initial_outages.split("|"), ""}
         == {*row.outages.split("|")} - {""}

@@ -53,7 +53,8 @@ def test_a_low_pickup_is_a_violation_with_its_outages(eocs, folder):
     assert "violation" not in {row["level"] for row in others}
     code, out, _ = eocs("check", "double.m", "--settings", "t.csv")
     assert code == 1
-    assert out.splitlines()[2].split()[:2] == ["L1-2@1", "overreach"]
+    assert out.splitlines()[0].startswith("Fault method: superposition")
+    assert out.splitlines()[4].split()[:2] == ["L1-2@1", "overreach"]
 
 
 @pytest.mark.parametrize(
@@ -78,7 +79,8 @@ def test_a_search_that_only_guesses_is_not_trusted():
         def eocs_searches(self):
             return [Guess]
 
-    study = Study({"grid": spur().grid, "search": "guess"}, plugins=[Plugin()])
+    scenario = {"grid": spur().grid, "search": "guess", "settings": {"fault_types": ["3ph"]}}
+    study = Study(scenario, plugins=[Plugin()])
     check = study.check(study.run().settings)
     assert check.violations == FED
     assert set(with_finding(check, "overreach")["proof"]) == {"proved"}
@@ -210,5 +212,5 @@ def test_thresholds_are_checked(study):
 def test_a_check_shows_the_warnings_of_the_minimum_case(caplog):
     feeder = Feeder(id="F", bus="A", maximum=FaultLevel(sk_mva=1000))
     Study(grid_of("AB", feeder, line("AB", 40j)), k=1).check({"AB@A": 2.0})
-    [warning] = caplog.messages
+    _, warning = caplog.messages  # The first is of earth faults.
     assert warning.endswith("minimum currents use its maximum: F")

@@ -43,7 +43,12 @@ def test_the_resolved_scenario_loads_again(tmp_path):
     scenario = load(FULL, PLUGINS)
     resolved = scenario.resolved()
     assert resolved["solver"]["voltage_factor"] == 1.0
-    assert resolved["settings"] == {"reliability_factor": 1.3, "backup": {"delay_s": 0.5}}
+    assert resolved["settings"] == {
+        "reliability_factor": 1.3,
+        "fault_types": ["3ph"],
+        "directional": False,
+        "backup": {"delay_s": 0.5},
+    }
     assert load(resolved, PLUGINS) == scenario
     assert load(saved(tmp_path, json.dumps(resolved), "a.json"), PLUGINS).resolved() == resolved
 

@@ -58,7 +58,7 @@ BOMB = "a0: &a0 [x, x, x]\n" + "".join(
         ("- ring", None, "key: value"),
         ("# nothing", None, "key: value"),
         ("grid: ring\n#" + "x" * 2**22, None, "the limit is 4"),
-        ("version: 2\nnovelty: 1", 1, "up to version 1, not 2"),
+        ("version: 3\nnovelty: 1", 1, "up to version 2, not 3"),
     ],
     ids=lambda value: str(value)[:30],
 )

@@ -6,6 +6,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from eocs_plugin.faults.iec60909 import Iec60909
+from eocs_plugin.faults.kinds import SEQUENCES
 from eocs_plugin.faults.superposition import Superposition
 from eocs_plugin.grid import ImportReport
 from eocs_plugin.kernels import bounds
@@ -19,6 +21,7 @@ from eocs_plugin.search.engine import make_batch
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.queries import largest_current
 from tests.grids import (
+    EXACT,
     grid_of,
     line,
     line_outages,
@@ -48,7 +51,7 @@ def all_bounds(engine, query):
         return
     count, pairs, number = work.local.counts[0].candidates, data.pairs, work.local.number
     work.free[:count] = True
-    bound_converters(data.converters, work, 0, result.initial, 0.01, solved)
+    bound_converters(data, work, 0, result.initial, 0.01, solved)
     threshold = 1.1 * result.initial
     bounds.score(work, 0, solved, threshold)
     bounds.bound_singles(work, 0, solved)
@@ -74,11 +77,12 @@ def all_bounds(engine, query):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_no_sets_bound_is_below_its_value():
     checked = tight = 0
-    for seed in range(12):
+    for seed in range(18):
         grid = with_sequences(hostile(seed), seed + 1)
         sequences, types = [(1, ["3ph"]), (3, ["2ph", "1ph", "2ph-e"])][seed % 4 // 3]
-        network = Superposition().network(grid, ImportReport(), "max", sequences)
-        engine = Exact().query_solver(network, line_outages(grid, 2))
+        method = Superposition() if seed < 12 else Iec60909()
+        network = method.network(grid, ImportReport(), "max", sequences)
+        engine = EXACT.query_solver(network, line_outages(grid, 2))
         for query in [
             largest_current(relays_of(grid)[0]),
             *random_queries(grid, seed, 2, types),
@@ -95,26 +99,25 @@ def test_a_late_search_gives_a_safe_and_close_bound(seed):
     network, outages = Superposition().network(grid, ImportReport()), line_outages(grid, 2)
     queries, engine = (
         [*map(largest_current, relays_of(grid))],
-        Exact().query_solver(network, outages),
+        EXACT.query_solver(network, outages),
     )
     proved = engine(queries)
     engine.workspace.stop_flag[0] = RELAX
     for late, true in zip(engine(queries), proved, strict=True):
         found = late.value if late.found is None else late.found
         assert found <= true.value * (1 + 2e-9) <= late.value * (1 + 4e-9) <= 1.26 * found
-        assert (late.proof == "bounded") == (late.found is not None or not late.settled)
+        assert (late.proof == "bounded") == (late.found is not None or true.proof == "bounded")
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_stopped_search_gives_a_safe_bound(seed, monkeypatch):
     if seed % 3 == 0:
         monkeypatch.setattr(passivity, "_MOST_PATHS", 1)
-    grid = hostile(seed, awkward=seed % 2)
-    network, outages = Superposition().network(grid, ImportReport()), line_outages(grid, 3)
-    queries, engine = (
-        [*map(largest_current, relays_of(grid))],
-        Exact().query_solver(network, outages),
-    )
+    grid = with_sequences(hostile(seed, awkward=seed % 2), 1)
+    fault_type = ["3ph", "2ph", "1ph", "2ph-e"][seed // 3]
+    network = Superposition().network(grid, ImportReport(), "max", SEQUENCES[fault_type])
+    queries = [largest_current(relay, fault_type) for relay in relays_of(grid)]
+    engine = EXACT.query_solver(network, line_outages(grid, 3))
     proved = engine(queries)
     engine.workspace.stop_flag[0] = STOP
     for stopped, true in zip(engine(queries), proved, strict=True):

@@ -75,7 +75,7 @@ def test_a_killed_run_resumes_to_the_same_file_and_does_only_the_rest(tmp_path, 
     assert [path.suffix for path in (tmp_path / "killed").iterdir()] == [".jsonl"]
 
     resumed = Study("ieee118").run(tmp_path / "killed")
-    assert 0 < len(asked) == len(resumed.extremes) - done
+    assert 0 < sum(query.fault.type == "3ph" for query in asked) == len(resumed.extremes) - done
     assert f"resuming with {done} answers" in caplog.text
     assert resumed.extremes == Study("ieee118").run(tmp_path / "whole").extremes
     killed, whole = (
@@ -114,7 +114,7 @@ def test_damaged_lines_are_not_believed(file):
     [
         {"grid": GRID.without(["L1"])},
         {"method": Superposition(voltage_factor=1.1)},
-        {"search": Exact(tolerance=1e-3)},
+        {"search": Exact(tolerance=1e-4)},
         {"contingencies": line_outages(GRID, 1)},
         {"contingencies": line_outages(GRID, 2, allow_split=False)},
         {"case": "min"},

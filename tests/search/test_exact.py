@@ -14,7 +14,7 @@ from eocs_plugin.search import FaultStudy, OutageEvaluator
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.exhaustive import Exhaustive, ReferenceEvaluator
 from eocs_plugin.search.queries import largest_current
-from tests.grids import line_outages, random_grid, random_outages, relays_of
+from tests.grids import EXACT, line_outages, random_grid, random_outages, relays_of
 
 
 def network_of(grid, seed=0):
@@ -33,7 +33,7 @@ def assert_same(found, expected):
 def test_equals_exhaustive(seed):
     grid = random_grid(seed)
     query = network_of(grid, seed), relays_of(grid), random_outages(grid, seed, k=1 + seed % 3)
-    assert_same(Exact().run(*query), Exhaustive().run(*query))
+    assert_same(EXACT.run(*query), Exhaustive().run(*query))
 
 
 @pytest.mark.parametrize("seed", range(100, 115))
@@ -41,13 +41,13 @@ def test_equals_exhaustive_under_iec_60909(seed):
     grid = random_grid(seed)
     network = Iec60909().network(grid, ImportReport(), "min" if seed % 5 == 0 else "max")
     query = network, relays_of(grid), random_outages(grid, seed, k=1 + seed % 3)
-    assert_same(Exact().run(*query), Exhaustive().run(*query))
+    assert_same(EXACT.run(*query), Exhaustive().run(*query))
 
 
 def test_four_outages_equal_exhaustive():
     grid = random_grid(3, buses=5, loops=5, awkward=False)
     query = network_of(grid), relays_of(grid), line_outages(grid, 4)
-    found = Exact().run(*query)
+    found = EXACT.run(*query)
     assert_same(found, Exhaustive().run(*query))
     assert max(len(extreme.outages) for extreme in found) == 4
 
@@ -61,7 +61,7 @@ def test_pruning_changes_no_answer_on_hostile_grids(seed):
         relays_of(grid),
         random_outages(grid, seed, 2 + (seed % 9 == 0)),
     )
-    assert_same(Exact().run(*query), Exact(prune=False).run(*query))
+    assert_same(EXACT.run(*query), Exact(prune=False).run(*query))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -92,7 +92,7 @@ def test_threads_and_the_order_of_relays_change_no_bit():
     grid = random_grid(5, buses=40, loops=20)
     relays, outages = relays_of(grid), line_outages(grid, 2)
     one, three = (
-        FaultStudy(grid, Superposition(), outages, Exact(), executor=Local(threads=threads))
+        FaultStudy(grid, Superposition(), outages, EXACT, executor=Local(threads=threads))
         for threads in (1, 3)
     )
     assert three.worst_cases(relays[::-1]) == one.worst_cases(relays)[::-1]
@@ -101,7 +101,7 @@ def test_threads_and_the_order_of_relays_change_no_bit():
 def test_progress_reaches_its_total_and_can_interrupt():
     grid = random_grid(5)
     query, calls = (network_of(grid), relays_of(grid), line_outages(grid, 2)), []
-    Exact().run(*query, lambda *call: calls.append(call))
+    EXACT.run(*query, lambda *call: calls.append(call))
     assert calls[-1] == ("Searching", len(query[1]), len(query[1]))
 
     def interrupt(title, done, total):
@@ -109,4 +109,4 @@ def test_progress_reaches_its_total_and_can_interrupt():
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        Exact().run(*query, interrupt)
+        EXACT.run(*query, interrupt)

@@ -15,6 +15,7 @@ from eocs_plugin.search import ContingencySet, CurrentQuery, FaultStudy
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.exhaustive import Exhaustive
 from tests.grids import (
+    EXACT,
     grid_of,
     line,
     line_outages,
@@ -38,7 +39,7 @@ ONE, HIGH, LOW = Relay("one", "A", "B"), Terminal("T", "B"), Terminal("T", "C")
 BOTH_KA, ALONE_KA = PHASE_KV / 69.2, PHASE_KV / 74.2
 
 
-@pytest.fixture(params=[Exact(), Exhaustive()], ids=["exact", "exhaustive"])
+@pytest.fixture(params=[EXACT, Exhaustive()], ids=["exact", "exhaustive"])
 def faults(request):
     return FaultStudy(GRID, Superposition(), line_outages(GRID, 1), request.param)
 
@@ -109,7 +110,7 @@ def test_what_the_grid_lacks_is_named(faults, place, fault, outage, message):
 @pytest.mark.parametrize("seed", range(16))
 def test_exact_equals_exhaustive_at_transformers_and_machines(seed):
     grid, rng = with_sequences(random_grid(seed, buses=6), seed), random.Random(seed)
-    faults = FaultStudy(grid, Superposition(), random_outages(grid, seed, 2), Exact())
+    faults = FaultStudy(grid, Superposition(), random_outages(grid, seed, 2), EXACT)
     places = [Terminal(e.id, bus) for e in grid.elements if e.id[0] in "TG" for bus in e.buses]
     queries = [
         CurrentQuery(
@@ -139,7 +140,7 @@ def test_a_study_can_go_on_after_an_interruption():
         if title == "Searching":
             raise KeyboardInterrupt
 
-    faults = FaultStudy(GRID, Superposition(), ContingencySet(1, (("two",),)), Exact())
+    faults = FaultStudy(GRID, Superposition(), ContingencySet(1, (("two",),)), EXACT)
     faults.progress = interrupt
     with pytest.raises(KeyboardInterrupt):
         faults.worst_cases([ONE])

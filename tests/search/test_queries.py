@@ -12,6 +12,7 @@ from eocs_plugin.search import CurrentQuery, FaultStudy
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.exhaustive import Exhaustive
 from tests.grids import (
+    EXACT,
     grid_of,
     line,
     line_outages,
@@ -37,7 +38,7 @@ GRID = grid_of(
 AB, BA, BD = Relay("AB", "A", "B"), Relay("AB", "B", "A"), Relay("BD", "B", "D")
 
 
-@pytest.fixture(params=[Exact(), Exhaustive()], ids=["exact", "exhaustive"])
+@pytest.fixture(params=[EXACT, Exhaustive()], ids=["exact", "exhaustive"])
 def ask(request):
     faults = FaultStudy(GRID, Superposition(), line_outages(GRID, 1), request.param)
     return lambda *parts, **more: faults.extremes([CurrentQuery(*parts, **more)])[0]
@@ -102,8 +103,7 @@ def agree(grid, seed, k, count, reference):
     )
     bounds, queries = random_outages(grid, seed, k), list(random_queries(grid, seed, count))
     found, expected = (
-        FaultStudy(grid, method, bounds, search).extremes(queries)
-        for search in (Exact(), reference)
+        FaultStudy(grid, method, bounds, search).extremes(queries) for search in (EXACT, reference)
     )
     for query, one, other in zip(queries, found, expected, strict=True):
         assert (one.outages, one.sourceless) == (other.outages, other.sourceless), query

@@ -15,7 +15,6 @@ A = np.exp(2j * np.pi / 3)
 PHASES = np.array([[1, 1, 1], [A * A, A, 1], [A, A * A, 1]])
 POSITIONS = 0.001, 0.3, 0.6, 0.85, 0.999
 LEAK_SIEMENS = 1e-11
-LEVELS = 3
 
 
 class Seen(NamedTuple):
@@ -80,8 +79,7 @@ class Sweep:
         z, z0 = np.linalg.solve(matrix, np.eye(self.spot + 1)[None, None, :, ports])
         alive = abs(z[:, ports, range(len(ports))]) < 1e6
         fed_from = [bus for bus in line.buses if bus != opened]
-        nearest = fed_from[-1] if position > 0.5 else fed_from[0]
-        on = alive[:, 1:] * alive[:, :1] * [unit.bus in self._near(nearest) for unit in self.units]
+        on = alive[:, 1:] * alive[:, :1]
         # Each relay's branch, and the sign with which it leaves the relay's bus.
         meters = np.zeros((len(self.ends), len(rows)))
         for i, (ln, bus, _) in enumerate(self.ends):
@@ -124,13 +122,6 @@ class Sweep:
         u = -np.array([z[..., 0], z[..., 0], z0]) * (drawn * idle[:, self.spot])[..., None]
         u[0] += idle
         return u
-
-    def _near(self, bus):
-        links = [e.buses for e in self.grid.elements if len(e.buses) == 2]
-        near = {bus}
-        for _ in range(LEVELS):
-            near = near.union(*(ends for ends in links if near.intersection(ends)))
-        return near
 
 
 def trip_times(seen, table):

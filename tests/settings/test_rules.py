@@ -11,6 +11,7 @@ from rdflib import Literal
 from eocs_plugin import InputError, Study
 from eocs_plugin.cli import main
 from eocs_plugin.faults import solver
+from eocs_plugin.kernels.constants import NOT_CONVERGED
 from eocs_plugin.search import FaultStudy
 from eocs_plugin.search.engine import Engine
 from tests.export.cgmes.support import CIM100, EOCS, graph
@@ -62,7 +63,7 @@ def test_further_rules_are_exact_under_a_heuristic_search():
 
 
 def test_a_bounded_current_gives_a_bounded_setting(monkeypatch):
-    monkeypatch.setattr(solver, "iterate_converters", lambda *_: False)
+    monkeypatch.setattr(solver, "find_solutions", lambda *_: (0, NOT_CONVERGED))
     result = run(FEEDER, {"stage2": True}, search={"method": "exhaustive", "k": 0})
     assert result.sheets["AB@A"].values["stage2_ka"].proof == "bounded"
 
@@ -84,7 +85,8 @@ def test_stage_1_alone_has_a_sheet_and_asks_nothing_more(monkeypatch, tmp_path):
     asked, solve = [], Engine.__call__
     monkeypatch.setattr(Engine, "__call__", lambda e, part: asked.extend(part) or solve(e, part))
     result = run(FEEDER, {})
-    assert len(asked) == len(result.extremes)
+    assert all(query.is_for_stage1 for query in asked)
+    assert len(asked) == len({*asked})
     assert result.sheets["AB@A"].values["pickup_ka"].numbers == "1.2 * 2.117 kA"
     assert sorted(path.name for path in result.write(tmp_path)) == ["run.json", "settings.csv"]
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from eocs_plugin import Severity, Study
+from tests.dense import PHASES
 from tests.grids import grid_of, line, machine
 from tests.settings.support import PHASE_RULES
 from tests.settings.sweep import Sweep, violations
@@ -81,8 +82,9 @@ def test_ieee39(ieee39):
 def test_the_sweep_and_the_product_agree_on_the_currents(ieee39):
     result, sweep, faults = ieee39
     # 0.1 % short of the remote bus, and with the protected line never out.
-    ends = [s for s in faults if s.fault == "3ph" and s.where == "0.999, open at None"]
-    most_ka = [abs(seen.i_ka[0][:, 2 * i]).max() for i, seen in enumerate(ends)]
+    ends = [s for s in faults if s.where == "0.999, open at None"]
+    by_type = [abs(PHASES @ seen.i_ka[:, :, 2 * (i // 4)]).max() for i, seen in enumerate(ends)]
+    most_ka = np.reshape(by_type, (-1, 4)).max(axis=1)
     expected_ka = result.settings.loc[sweep.relays[::2], "i_max_ka"]
     np.testing.assert_allclose(most_ka, expected_ka, rtol=5e-3)
 

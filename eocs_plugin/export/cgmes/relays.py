@@ -119,5 +119,9 @@ def _findings(row: Row) -> Properties:
         "eocs:Relay.initialCurrent": amperes(row["i_initial_ka"]),
         "eocs:Relay.maxCurrent": amperes(row["i_max_ka"]) if row["i_max_ka"] >= 0 else None,
         "eocs:Relay.outages": row["outages"] or None,
+        "eocs:Relay.closed": row.get("closed") or None,
+        "eocs:Relay.faultType": row.get("fault_type") or None,
+        "eocs:Relay.faultMethod": row.get("fault_method"),
+        "eocs:Relay.notChecked": row.get("not_checked"),
         "eocs:Relay.note": row["note"] or None,
     }

@@ -16,6 +16,7 @@ from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.export.html.diagram import diagram, label
 from eocs_plugin.export.html.relays import relays
 from eocs_plugin.result import Result
+from eocs_plugin.settings.notes import not_checked_note
 
 _SCRIPTS = ("data.js", "diagram.js", "sheet.js", "table.js", "curves.js", "report.js")
 _TOPICS = ("warning", "assumed", "left out")
@@ -46,6 +47,7 @@ def page(result: Result) -> str:
         record=record,
         learning=learning,
         proofs=Counter(extreme.proof for extreme in result.extremes),
+        not_checked=not_checked_note(record["not_checked"]),
         notes=_notes(result),
         scenario=yaml.safe_dump(
             record["scenario"], sort_keys=False, allow_unicode=True, default_flow_style=None

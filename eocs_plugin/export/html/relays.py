@@ -15,11 +15,12 @@ from eocs_plugin.settings.sheet import Finding, Sheet
 from eocs_plugin.settings.steps import Condition, quantity
 
 _SHOWN_OTHERWISE = {"line", "name", "bus", "remote_bus", "status", "note", "severity", "verdict"}
-_SHOWN_OTHERWISE |= {"bus_name", "remote_bus_name", "outage_names"}
+_SHOWN_OTHERWISE |= {"bus_name", "remote_bus_name", "outage_names", "fault_method", "not_checked"}
 _HEADINGS = {
     "i_initial_ka": "Initial current",
     "i_max_ka": "Largest current",
     "outages": "Extreme outages",
+    "closed": "Closed ties",
 }
 _UNITS = {"ka": "kA", "a": "A", "kv": "kV", "s": "s", "ohm": "Ω", "pu": "pu", "percent": "%"}
 _UNITS |= {"deg": "°", "km": "km"}
@@ -56,11 +57,13 @@ class _Pool:
         fault, grid = condition.fault, self._grid
         line = fault.line and label(grid.element[fault.line])
         place = replace(fault, bus=label(grid.bus[fault.bus]), line=line)
-        text = str(replace(condition, fault=place, outages=_labels(grid, condition.outages)))
+        outages, closed = _labels(grid, condition.outages), _labels(grid, condition.closed)
+        text = str(replace(condition, fault=place, outages=outages, closed=closed))
         if condition.sourceless:
             text += f"; no current with {', '.join(_labels(grid, condition.sourceless))} out"
-        bolted = condition.case == "max" and fault == ShortCircuit(fault.bus)
-        return self.add((text, fault.bus, fault.line, fault.position, condition.outages, bolted))
+        bolted = condition.case == "max" and fault == ShortCircuit(fault.bus, fault.type)
+        changes = condition.outages, condition.closed
+        return self.add((text, fault.bus, fault.line, fault.position, *changes, bolted))
 
 
 def relays(result: Result) -> dict[str, Any]:
@@ -68,6 +71,8 @@ def relays(result: Result) -> dict[str, Any]:
     grid, table, pool = result.grid, result.settings, _Pool(result.grid)
     outages = [", ".join(_labels(grid, extreme.outages)) for extreme in result.extremes]
     shown = table[[name for name in table if name not in _SHOWN_OTHERWISE]].assign(outages=outages)
+    closed = [", ".join(_labels(grid, extreme.closed)) for extreme in result.extremes]
+    shown = shown.assign(closed=closed) if any(closed) else shown.drop(columns="closed")
     numeric = set(shown.select_dtypes("number"))
     records = []
     for extreme, row in zip(result.extremes, shown.itertuples(index=False), strict=True):
@@ -79,6 +84,7 @@ def relays(result: Result) -> dict[str, Any]:
             "bus": relay.bus,
             "remote": relay.remote_bus,
             "outages": extreme.outages,
+            "closed": extreme.closed,
             "feeding": result.feeding.get(relay.id, ()),
             "cells": [_cell(value) for value in row],
             "findings": [pool.finding(finding) for finding in sheet.findings],

@@ -14,7 +14,8 @@ from eocs_plugin.faults.mna import RESONANCE, RESONANT_PU
 from eocs_plugin.faults.solver import FaultSolver
 from eocs_plugin.grid import Relay
 from eocs_plugin.kernels.compiler import Ints, Phasors, Reals
-from eocs_plugin.kernels.converters import converter_current, iterate_converters, new_iteration
+from eocs_plugin.kernels.converters import converter_current
+from eocs_plugin.kernels.iteration import Equations, find_solutions, new_iteration
 from eocs_plugin.search import ContingencySet
 from eocs_plugin.search.baselines import Distances
 
@@ -139,9 +140,8 @@ def _strongest(solver: FaultSolver, fault: int, port: int, converters: Ints) -> 
 def _settled_pu(solver: FaultSolver, fault: int, converters: Ints, rotation: Phasors) -> Phasors:
     nodes, count = solver.network.converters.node[converters], len(converters)
     z_pu = np.array([faulted_column(solver, fault, node, nodes) for node in nodes], complex)
-    z_pu, scratch = z_pu.reshape(count, count) * rotation, new_iteration(count)
-    v_pu = faulted_pu(solver, fault, nodes)
-    iterate_converters(
-        solver.network.converters, converters, np.ones(count, bool), v_pu, z_pu, scratch
-    )
-    return rotation * scratch.current_pu
+    z_pu, v_pu = z_pu.reshape(count, count) * rotation, faulted_pu(solver, fault, nodes)
+    equations = Equations(converters, np.ones(count, bool), v_pu, z_pu)
+    scratch = new_iteration(solver.network.converters, count)
+    find_solutions(solver.network.converters, equations, scratch)
+    return np.asarray(rotation * scratch.current_pu[0])

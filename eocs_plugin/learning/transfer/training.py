@@ -29,18 +29,17 @@ from eocs_plugin.grid import (
     Winding,
 )
 from eocs_plugin.kernels.compiler import Reals
+from eocs_plugin.learning.task import EXACT
 from eocs_plugin.learning.transfer.context import NetworkContext, RelayContext
 from eocs_plugin.learning.transfer.features import features, first_order
 from eocs_plugin.learning.transfer.model import WIDTHS, Model
 from eocs_plugin.search import ContingencySet, OutageEvaluator, WorstCase
-from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.queries import largest_current
 
 BUILT_IN = ("case14", "case30", "case39", "case57", "case300")
 """IEEE 118 is kept out, to be tested on."""
 _RELAYS = 24
 _ROWS = 96
-_EXACT = Exact()
 _MODELS = FullPowerInverter.model_validate({}), DoublyFed.model_validate({})
 _METHODS = (
     Superposition.model_validate({}),
@@ -87,7 +86,7 @@ def examples(grids: Sequence[Grid], seed: int) -> Iterator[Example]:
     rng = np.random.default_rng(seed)
     for network, relays, bounds in questions(grids, seed):
         shared, evaluator = NetworkContext(network, bounds), OutageEvaluator(network, bounds)
-        for extreme in _EXACT.run(network, relays, bounds):
+        for extreme in EXACT.run(network, relays, bounds):
             if (
                 extreme.outages
                 and extreme.settled

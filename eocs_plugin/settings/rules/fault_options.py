@@ -17,13 +17,20 @@ _EarthTypes = Annotated[tuple[Literal["1ph", "2ph-e"], ...], Field(min_length=1)
 class PhaseRule(SettingRule):
     """A rule for elements that measure the largest phase current."""
 
-    fault_types: PhaseTypes = ("3ph", "2ph")
-    """The faults to be selective and sensitive for."""
+    fault_types: PhaseTypes | None = None
+    """The faults to be selective and sensitive for.
+
+    By default 3ph and 2ph, and for selectivity also all that stage I rests on.
+    """
     fault_resistance_ohm: float = Field(0.0, ge=0, le=10_000)
     """The resistance of the faults for which sensitivity is checked."""
 
     def currents(self, faults: FaultStudy) -> RelayCurrents:
-        return RelayCurrents(faults, "phase", self.fault_types, self.fault_resistance_ohm)
+        types, more = (
+            self.fault_types or ("3ph", "2ph"),
+            () if self.fault_types else faults.fault_types,
+        )
+        return RelayCurrents(faults, "phase", types, self.fault_resistance_ohm, more)
 
 
 class EarthRule(SettingRule):

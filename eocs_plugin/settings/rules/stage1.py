@@ -1,7 +1,8 @@
 """Instantaneous overcurrent protection (I>>, ANSI 50), and its further checks."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import cast
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import ClassVar, cast
 
 from pydantic import Field
 
@@ -9,6 +10,7 @@ from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.grid import Relay
 from eocs_plugin.search import WorstCase
 from eocs_plugin.search.queries import exceeds
+from eocs_plugin.search.worst_case import is_guess
 from eocs_plugin.settings import (
     OvercurrentStage,
     Quantity,
@@ -16,23 +18,19 @@ from eocs_plugin.settings import (
     SettingRule,
     checks,
     formula_step,
+    notes,
 )
 from eocs_plugin.settings.checks import least_reach
 from eocs_plugin.settings.currents import CurrentRequest, RelayCurrents, line_fault
-from eocs_plugin.settings.notes import (
-    INFEED_NOTES,
-    NOT_CONVERGED_NOTE,
-    UNBOUNDED_NOTE,
-    is_unbounded,
-)
 from eocs_plugin.settings.rule import Columns
-from eocs_plugin.settings.rules.fault_options import PhaseRule
-from eocs_plugin.settings.sheet import Finding, Severity
+from eocs_plugin.settings.rules.fault_options import PhaseRule, PhaseTypes
+from eocs_plugin.settings.sheet import Severity
 from eocs_plugin.settings.stages import STAGE_1
 from eocs_plugin.settings.steps import Condition, input_step
 from eocs_plugin.settings.worksheet import Worksheet, Worksheets
 
 _COLUMNS = "reverse_ka", "directional", "open_end_ka", "stage1_sensitivity", "protected_percent"
+_REVERSE_FACTOR = 1.2
 _Pickups = Mapping[Relay, Quantity]
 
 
@@ -41,33 +39,47 @@ class Stage1(SettingRule):
 
     name = "stage1"
     title = "Stage I (I>>, ANSI 50)"
+    version_1_defaults: ClassVar = {"fault_types": ("3ph",)}
 
     reliability_factor: float = Field(1.2, ge=1)
     """The pickup as a multiple of that current."""
+    fault_types: PhaseTypes | None = None
+    """The faults that stage I rests on. By default, all that the data allow."""
+    directional: bool = False
+    """Whether stage I has a directional element everywhere, so that needing one is no fault."""
 
     def apply(self, context: RuleContext) -> Columns:
         for worst in context.extremes:
-            self.set_relay(context.worksheets, worst)
-        return context.written(STAGE_1.columns)
+            self.set_relay(context, worst)
+        if Stage1Checks.name in context.rules:  # They check more faults behind the relay.
+            return context.written(STAGE_1.columns)
+        pickups = context.worksheets.pickups(context.relays, STAGE_1)
+        for relay, reverse in _opposite_currents(context, pickups).items():
+            worksheet = context.worksheets.of(self.name, relay)
+            worksheet.add(input_step("Reverse current", "Irev", reverse))
+            check = reverse, _REVERSE_FACTOR, self.directional
+            _check_direction(context.worksheets, worksheet, relay, *check)
+        return _with_words(context.written([*STAGE_1.columns, "directional"]))
 
-    def set_relay(self, worksheets: Worksheets, worst: WorstCase) -> None:
-        worksheet = worksheets.of(self.name, worst.relay)
-        worksheet.findings += _findings(worst)
-        intact = Condition(ShortCircuit(worst.relay.remote_bus), "max", ())
+    def set_relay(self, context: RuleContext, worst: WorstCase) -> None:
+        worksheet = context.worksheets.of(self.name, worst.relay)
+        worksheet.findings += notes.findings(worst, context.grid)
+        if is_guess(worst) and worst.infeed != "no_infeed":
+            text = f"i_max_ka is {worst.proof}, so other outages may give more"
+            worksheet.flag("unproved", Severity.NOTE, text)
+        intact = Condition(
+            ShortCircuit(worst.relay.remote_bus, worst.initial_fault_type), "max", ()
+        )
         initial = Quantity("current in the initial condition", worst.i_initial_ka, "kA", intact)
         worksheet.add(input_step("Initial current", "I", initial), "i_initial_ka")
-        if worst.infeed == "no_infeed" or is_unbounded(worst):
+        if worst.infeed == "no_infeed" or notes.is_unbounded(worst):
             return
-        meaning = "largest current for a fault on the remote bus"
-        if worst.i_found_ka is not None:
-            meaning = f"bound on the {meaning}; these outages give {worst.i_found_ka:.4g} kA"
-        deciding = Condition(intact.fault, "max", worst.outages)
-        most = Quantity(meaning, worst.i_max_ka, "kA", deciding, worst.proof)
+        most = _largest(worst, "largest current for a fault on the remote bus")
         k = Quantity("reliability factor", self.reliability_factor)
         pickup = formula_step("Pickup", "K * Imax", k.value * most.value, "kA", K=k, Imax=most)
         worksheet.add(pickup, STAGE_1.column)
         stage = OvercurrentStage(STAGE_1, pickup.figure(), directional=None)
-        worksheets.set_stage(worst.relay, stage)
+        context.worksheets.set_stage(worst.relay, stage)
 
 
 def stage1_pickups(context: RuleContext, relays: Sequence[Relay]) -> dict[Relay, Quantity]:
@@ -75,26 +87,53 @@ def stage1_pickups(context: RuleContext, relays: Sequence[Relay]) -> dict[Relay,
     rule, worksheets = cast(Stage1, context.rules[Stage1.name]), context.worksheets
     unset = [relay for relay in dict.fromkeys(relays) if not worksheets.of(rule.name, relay).steps]
     for worst in context.faults.worst_cases(unset):
-        rule.set_relay(worksheets, worst)
+        rule.set_relay(context, worst)
     return {
         relay: each for relay, each in worksheets.pickups(relays, STAGE_1).items() if each.value
     }
 
 
-def _findings(worst: WorstCase) -> Iterator[Finding]:
-    if worst.infeed != "ok":
-        severity = Severity.NOTE if worst.infeed == "no_infeed" else Severity.WARNING
-        yield Finding(worst.infeed, severity, INFEED_NOTES[worst.infeed])
-    if is_unbounded(worst):
-        yield Finding("unbounded", Severity.WARNING, UNBOUNDED_NOTE)
-    elif not worst.settled:
-        yield Finding("bounded", Severity.NOTE, NOT_CONVERGED_NOTE)
-    elif worst.proof == "bounded":
-        text = "the search ran out of time, so i_max_ka is a safe upper bound"
-        yield Finding("bounded", Severity.NOTE, text)
-    elif worst.proof != "proved" and worst.infeed != "no_infeed":
-        text = f"i_max_ka is {worst.proof}, so other outages may give more"
-        yield Finding("unproved", Severity.NOTE, text)
+def _largest(worst: WorstCase, meaning: str) -> Quantity:
+    if worst.i_found_ka is not None:
+        meaning = f"bound on the {meaning}; these outages give {worst.i_found_ka:.4g} kA"
+    fault = ShortCircuit(worst.relay.remote_bus, worst.fault_type)
+    deciding = Condition(fault, "max", worst.outages, None, worst.closed, worst.solutions)
+    return Quantity(meaning, worst.i_max_ka, "kA", deciding, worst.proof)
+
+
+def _opposite_currents(context: RuleContext, relays: Collection[Relay]) -> dict[Relay, Quantity]:
+    """Each relay's current for a fault on its own bus, which is that of the line's other relay."""
+    known = {worst.relay: worst for worst in context.extremes}
+    unlisted = [relay for relay in relays if relay.opposite not in known]
+    # A search that proves nothing was chosen for its speed, so no proof is started here.
+    for relay in [each for each in unlisted if is_guess(known[each])]:
+        guess = replace(known[relay].result, value=0.0, infeed="ok")
+        known[relay.opposite] = context.faults.guessed_worst_case(relay.opposite, guess)
+    missing = [relay.opposite for relay in unlisted if relay.opposite not in known]
+    known |= zip(missing, context.faults.worst_cases(missing), strict=True)
+    meaning = "largest current for a fault on the relay's own bus"
+    return {relay: _largest(known[relay.opposite], meaning) for relay in relays}
+
+
+def _check_direction(
+    sheets: Worksheets,
+    worksheet: Worksheet,
+    relay: Relay,
+    reverse: Quantity,
+    factor: float,
+    is_directional: bool,
+) -> None:
+    pickup = sheets.pickups([relay], STAGE_1)[relay]
+    needed = exceeds(factor * reverse.value, pickup.value)
+    sheets.set_stage(relay, OvercurrentStage(STAGE_1, pickup, directional=needed))
+    if needed and not is_directional:
+        values = f"reverse current {reverse}, pickup {pickup}"
+        text = f"{STAGE_1} needs a directional element ({values})"
+        worksheet.flag("reverse", Severity.UNSELECTIVE, text)
+
+
+def _with_words(columns: Columns) -> Columns:
+    return {**columns, "directional": [cell or "" for cell in columns["directional"]]}
 
 
 class Stage1Checks(PhaseRule):
@@ -104,8 +143,8 @@ class Stage1Checks(PhaseRule):
     title = "Checks of stage I"
 
     directional: bool = False
-    """Whether stage I has a directional element everywhere, so that needing one is no fault."""
-    reverse_factor: float = Field(1.2, ge=1, le=10)
+    """The same as ``settings.directional``."""
+    reverse_factor: float = Field(_REVERSE_FACTOR, ge=1, le=10)
     """Without a directional element, the least pickup as a multiple of the reverse current."""
     sensitivity: float = Field(1.5, ge=0, le=100)
     """The least ratio of the smallest current at the near end to the pickup."""
@@ -114,31 +153,27 @@ class Stage1Checks(PhaseRule):
 
     def apply(self, context: RuleContext) -> Columns:
         currents, pickups = self.currents(context.faults), stage1_pickups(context, context.relays)
-        self._check_reverse(currents, pickups, context.worksheets)
+        self._check_reverse(currents, pickups, context)
         self._check_beyond(currents, pickups, context.worksheets)
         self._check_reach(currents, pickups, context.worksheets)
-        columns = context.written(_COLUMNS)
-        return columns | {"directional": [cell or "" for cell in columns["directional"]]}
+        return _with_words(context.written(_COLUMNS))
 
     def _check_reverse(
-        self, currents: RelayCurrents, pickups: _Pickups, sheets: Worksheets
+        self, currents: RelayCurrents, pickups: _Pickups, context: RuleContext
     ) -> None:
         requests, meaning = {}, "largest current for a fault behind the relay"
         for relay in pickups:
-            behind = currents.neighbours.next(Relay(relay.line, relay.remote_bus, relay.bus))
+            behind = currents.neighbours.next(relay.opposite)
             faults = [ShortCircuit(relay.bus), *(line_fault(other, 0, True) for other in behind)]
             requests[relay] = CurrentRequest(meaning, relay, faults)
         found = currents.largest(requests)
         none = Quantity("nothing feeds a fault behind the relay", 0.0, "kA")
-        for relay, pickup in pickups.items():
-            worksheet, reverse = sheets.of(self.name, relay), found.get(relay, none)
+        is_directional = self.directional or cast(Stage1, context.rules[Stage1.name]).directional
+        for relay in pickups:
+            worksheet, reverse = context.worksheets.of(self.name, relay), found.get(relay, none)
             worksheet.add(input_step("Reverse current", "Irev", reverse), "reverse_ka")
-            needed = exceeds(self.reverse_factor * reverse.value, pickup.value)
-            sheets.set_stage(relay, OvercurrentStage(STAGE_1, pickup, directional=needed))
-            if needed and not self.directional:
-                values = f"reverse current {reverse}, pickup {pickup}"
-                text = f"{STAGE_1} needs a directional element ({values})"
-                worksheet.flag("reverse", Severity.UNSELECTIVE, text)
+            check = reverse, self.reverse_factor, is_directional
+            _check_direction(context.worksheets, worksheet, relay, *check)
 
     def _check_beyond(self, currents: RelayCurrents, pickups: _Pickups, sheets: Worksheets) -> None:
         meaning = "largest current for a fault at the line's end"

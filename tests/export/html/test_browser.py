@@ -16,6 +16,7 @@ from tests.grids import feeder, grid_of, line, renewable
 
 MARKUP = ["<script>", "</script><!--", "<b>&amp;</b>", "<img src=x>"]
 RELAY = "L2-3@2"
+SETTINGS = {"directional": True, "fault_types": ["3ph"]}
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +49,9 @@ def show(browser, tmp_path):
 
 @pytest.fixture(scope="module")
 def ieee39():
-    return Study("ieee39").run()
+    return Study(
+        "ieee39", overrides={"solver": {"renewable_levels": 3}, "settings": SETTINGS}
+    ).run()
 
 
 def drawn(page, name):
@@ -120,7 +123,7 @@ def test_the_table_has_verdicts_first_and_sorts_and_filters(show, ieee39):
         settings.sort_values("severity", ascending=False, kind="stable").index
     )
     page.get_by_role("button", name="Pickup").click()
-    assert column(page, 6) == [f"{ka:.3f}" for ka in sorted(settings["pickup_ka"])]
+    assert column(page, 7) == [f"{ka:.3f}" for ka in sorted(settings["pickup_ka"])]
     page.get_by_label("Filter the relays").fill("l2-3@")
     assert sorted(column(page, 1)) == ["L2-3@2", "L2-3@3"]
     page.get_by_label("Filter the relays").fill("")

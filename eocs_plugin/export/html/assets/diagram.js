@@ -114,13 +114,13 @@ class Diagram {
     new ResizeObserver(() => this.#draw()).observe($("canvas"));
   }
 
-  /** Mark a relay with a fault, outages and feeding units; or, given null, nothing. */
+  /** Mark a relay with a fault, outages, closed ties and feeding units; or, given null, nothing. */
   mark(marks) {
     this.#marks = marks;
     if (!marks) return this.#look(this.#whole);
     const { relay, bus, line, position } = marks;
     marks.faultAt = line === null ? buses.get(bus).at : along(elements.get(line), position, bus);
-    const ids = [relay.line, ...marks.outages, ...marks.feeding];
+    const ids = [relay.line, ...marks.outages, ...marks.closed, ...marks.feeding];
     const box = around([marks.faultAt, ...ids.flatMap((id) => elements.get(id).path)], 3, 1.35);
     const fits = data.buses.length <= WHOLE_UP_TO_BUSES || box.size[1] > this.#whole.size[1];
     this.#look(fits ? this.#whole : box);
@@ -235,12 +235,13 @@ class Diagram {
   }
 
   #marked() {
-    const { relay, faultAt, outages, feeding } = this.#marks;
-    const [out, feeds] = [outages, feeding].map((ids) => ids.map((id) => elements.get(id)));
+    const { relay, faultAt, outages, closed, feeding } = this.#marks;
+    const [out, ties, feeds] = [outages, closed, feeding].map((ids) => ids.map((id) => elements.get(id)));
     const marker = (symbol, size, color) => ({ symbol, size, color, opacity: 1, line: { color: "white", width: 1.2 } });
     const quiet = { showlegend: false, hoverinfo: "skip" };
     return [
       { ...strokes("Outage line", out, { color: COLOURS.outage, width: 3.5, dash: "6px,3px" }), ...quiet },
+      { ...strokes("Closed tie", ties, { color: COLOURS.feeds, width: 3.5 }), ...quiet },
       { ...strokes("Protected line", [elements.get(relay.line)], { color: COLOURS.relay, width: 4 }), ...quiet },
       dots("Feeds", feeds, marker("diamond", 16, COLOURS.feeds)),
       dots("Feeds label", feeds, { size: 14, opacity: 0 }, {
@@ -255,11 +256,12 @@ class Diagram {
 
   /** A caption for each mark, on the side where it is furthest from the other marks and captions. */
   #captions(x, y) {
-    const { relay, faultAt, outages, feeding } = this.#marks;
+    const { relay, faultAt, outages, closed, feeding } = this.#marks;
     const captions = [
       [relay.at, `Relay ${relay.label}`, COLOURS.relay],
       [faultAt, "Fault", "#b45309"],
       ...outages.map((id) => [elements.get(id).at, `${elements.get(id).label} out`, COLOURS.outage]),
+      ...closed.map((id) => [elements.get(id).at, `${elements.get(id).label} closed`, COLOURS.feeds]),
     ];
     const marked = [relay.line, ...outages, ...feeding].flatMap((id) => elements.get(id).path);
     const taken = [...captions.map(([at]) => at), ...marked].map(this.#toPixels);

@@ -1,7 +1,7 @@
 // The panel beside the diagram: a relay's calculation sheet, or the verdicts of all relays.
 
 /** What the diagram shows for a relay's largest current. */
-const extremeMarks = (relay) => ({ relay, bus: relay.remote, line: null, outages: relay.outages, feeding: relay.feeding });
+const extremeMarks = (relay) => ({ relay, bus: relay.remote, line: null, outages: relay.outages, closed: relay.closed, feeding: relay.feeding });
 
 function sheetView(relay, { mark, close } = {}) {
   const both = ({ id, name, label }) => h("span", {}, label, name && h("small", {}, ` (${label === id ? name : id})`));
@@ -12,6 +12,7 @@ function sheetView(relay, { mark, close } = {}) {
     "At bus": both(buses.get(relay.bus)),
     "Fault on bus": both(buses.get(relay.remote)),
     "Extreme outages": list(relay.outages, "outage"),
+    ...(relay.closed.length > 0 && { "Closed ties": list(relay.closed, "") }),
     "Renewables feeding": list(relay.feeding, "feeds"),
   };
   const closer = close && h("button", { onclick: close, ariaLabel: "Back to all verdicts" }, "×");
@@ -43,13 +44,13 @@ function stepView([title, formula, numbers, result, figures], relay, mark) {
   );
 }
 
-function conditionView([text, bus, line, position, outages, bolted], relay, mark) {
+function conditionView([text, bus, line, position, outages, closed, bolted], relay, mark) {
   if (!mark) return h("p", {}, text);
   // The feeding units are known only for the relay's largest current.
-  const extreme = bolted && bus === relay.remote && String(outages) === String(relay.outages);
+  const extreme = bolted && bus === relay.remote && String([outages, closed]) === String([relay.outages, relay.closed]);
   const onclick = ({ currentTarget }) => {
     for (const button of $("sheet").querySelectorAll(".link")) button.ariaPressed = button === currentTarget;
-    mark({ relay, bus, line, position, outages, feeding: extreme ? relay.feeding : [] });
+    mark({ relay, bus, line, position, outages, closed, feeding: extreme ? relay.feeding : [] });
   };
   return h("button", { className: "link", title: "Show on the diagram", ariaPressed: false, onclick }, text);
 }

@@ -1,0 +1,4 @@
+source: by hand
+command: run
+relative_tolerance: 0
+absolute_tolerance: 5.0e-4

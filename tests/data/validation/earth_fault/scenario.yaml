@@ -1,0 +1,2 @@
+grid: grid.json
+relays: [line0@1]
