@@ -11,7 +11,7 @@ inverse of this symmetric matrix is the *response*: what one port does when anot
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from eocs_plugin.errors import InputError
 from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals
@@ -20,6 +20,8 @@ from eocs_plugin.kernels.lu import Factors, Triangle, solve_column
 RESONANCE = "the reactances of the network cancel exactly, so its currents have no finite value"
 RESONANT_PU = 1e11
 """Only a division by a rounding error gives a current this large."""
+_SPARSE_PIVOTS, _CAREFUL_PIVOTS = 1e-4, 0.1
+"""Small pivots keep the factors sparse, but lose digits beside branches without impedance."""
 
 
 class FactorisedNetwork:
@@ -29,15 +31,10 @@ class FactorisedNetwork:
         self, ends: Ints, taps: Reals, z_pu: Phasors, emf_pu: Phasors, closed: Bools, alive: Bools
     ) -> None:
         carries = closed & alive[ends].all(axis=1)
-        try:
-            lu = splu(
-                _matrix(ends, taps, z_pu, alive, np.flatnonzero(carries)),
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=1e-4,
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError:
-            raise InputError(RESONANCE) from None
+        matrix = _matrix(ends, taps, z_pu, alive, np.flatnonzero(carries))
+        lu = _factorise(matrix, _SPARSE_PIVOTS)
+        if not _is_accurate(matrix, lu, len(alive) - 1):
+            lu = _factorise(matrix, _CAREFUL_PIVOTS)
         upper = lu.U
         self.factors = Factors(
             _triangle(sparse.tril(lu.L, -1, "csc")),
@@ -55,6 +52,22 @@ class FactorisedNetwork:
         column, scratch = np.empty((2, len(self.unfaulted_pu)), complex)
         solve_column(self.factors, port, column, scratch)
         return np.asarray(column)
+
+
+def _factorise(matrix: sparse.csc_array, pivot_threshold: float) -> SuperLU:
+    try:
+        return splu(matrix, "MMD_AT_PLUS_A", pivot_threshold, options={"SymmetricMode": True})
+    except RuntimeError:
+        raise InputError(RESONANCE) from None
+
+
+def _is_accurate(matrix: sparse.csc_array, lu: SuperLU, nodes: int) -> bool:
+    """Whether a step of refinement leaves the branch currents of a trial solution as they are."""
+    drive = np.zeros(matrix.shape[0], complex)
+    drive[:nodes] = 1
+    trial = lu.solve(drive)
+    error = lu.solve(drive - matrix @ trial)
+    return bool(abs(error[nodes:]).max(initial=0) <= 1e-9 * abs(trial[nodes:]).max(initial=0))
 
 
 def _matrix(
