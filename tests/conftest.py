@@ -6,9 +6,14 @@ from pathlib import Path
 
 import pytest
 
+from eocs_plugin.kernels.compiler import notice
+
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = (ROOT.parent / "shared").resolve()
 OUR_FOLDERS = [ROOT / name for name in ("eocs_plugin", "adapters", "tests")]
+
+# Whichever test came first would otherwise have this in its output.
+notice.is_given = True
 
 
 @pytest.fixture(scope="session")

@@ -112,11 +112,14 @@ def _bar() -> rich.progress.Progress:
 def showing_warnings() -> Iterator[None]:
     """Print what the API logs."""
     handler = _Warnings()
+    level = _log.level
     _log.addHandler(handler)
+    _log.setLevel(logging.INFO)
     try:
         yield
     finally:
         _log.removeHandler(handler)
+        _log.setLevel(level)
 
 
 @contextmanager

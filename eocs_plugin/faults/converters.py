@@ -6,10 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from eocs_plugin.faults.secants import CELLS, secants
 from eocs_plugin.grid import Characteristic
 from eocs_plugin.kernels.converters import Converters
 
 _MOST_STARTS = 6
+_LEAST_PU = 1e-12
+"""The kernels divide by a converter's largest current."""
 
 
 def pack_converters(ratings_pu: Mapping[int, Mapping[Characteristic, float]]) -> Converters:
@@ -27,8 +30,12 @@ def pack_converters(ratings_pu: Mapping[int, Mapping[Characteristic, float]]) ->
     return Converters(
         node=np.array(sorted(ratings_pu), np.int64),
         largest_pu=np.array(
-            [sum(c.largest_pu * r for c, r in s.items()) for s in converters], float
+            [max(sum(c.largest_pu * r for c, r in s.items()), _LEAST_PU) for s in converters], float
         ),
+        secants=np.array(
+            [sum(r * secants(c) for c, r in s.items()) for s in converters], float
+        ).reshape(-1, CELLS, 3),
+        droops=np.array([all(map(_droops, s)) for s in converters], bool),
         first_unit=np.cumsum([0, *map(len, converters)], dtype=np.int64),
         units=np.array([(r, c.power_pu, c.limit_pu) for c, r in units], float).reshape(-1, 3),
         first_knot=np.cumsum([0, *(len(c.knots) for c, _ in units)], dtype=np.int64),
@@ -57,3 +64,7 @@ def _spread(voltages_pu: Collection[float]) -> list[float]:
 
 def _peaks_pu(curve: Characteristic) -> list[float]:
     return [] if curve.is_passive else [u_pu for u_pu in curve.peaks_pu if u_pu < 1]
+
+
+def _droops(curve: Characteristic) -> bool:
+    return all(low.iq_pu >= high.iq_pu for low, high in pairwise(curve.knots))

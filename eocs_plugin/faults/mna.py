@@ -14,12 +14,14 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from eocs_plugin.errors import InputError
+from eocs_plugin.executor import Threads
 from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals
-from eocs_plugin.kernels.lu import Factors, Triangle, solve_column
+from eocs_plugin.kernels.lu import Factors, Triangle, solve_rows
 
 RESONANCE = "the reactances of the network cancel exactly, so its currents have no finite value"
 RESONANT_PU = 1e11
 """Only a division by a rounding error gives a current this large."""
+_ROWS = 32
 _SPARSE_PIVOTS, _CAREFUL_PIVOTS = 1e-4, 0.1
 """Small pivots keep the factors sparse, but lose digits beside branches without impedance."""
 
@@ -28,30 +30,46 @@ class FactorisedNetwork:
     """The LU factors of a network's matrix. Dead nodes and open branches are coupled to nothing."""
 
     def __init__(
-        self, ends: Ints, taps: Reals, z_pu: Phasors, emf_pu: Phasors, closed: Bools, alive: Bools
+        self,
+        ends: Ints,
+        taps: Reals,
+        z_pu: Phasors,
+        emf_pu: Phasors,
+        closed: Bools,
+        alive: Bools,
+        sequence: Ints,
     ) -> None:
         carries = closed & alive[ends].all(axis=1)
         matrix = _matrix(ends, taps, z_pu, alive, np.flatnonzero(carries))
         lu = _factorise(matrix, _SPARSE_PIVOTS)
         if not _is_accurate(matrix, lu, len(alive) - 1):
             lu = _factorise(matrix, _CAREFUL_PIVOTS)
-        upper = lu.U
-        self.factors = Factors(
-            _triangle(sparse.tril(lu.L, -1, "csc")),
-            _triangle(sparse.triu(upper, 1, "csr")),
-            1 / upper.diagonal(),
-            lu.perm_r.astype(np.int64),
-            lu.perm_c.astype(np.int64),
-        )
+        of_port = np.concatenate([np.zeros(len(alive), np.int64), sequence])
+        of_port[ends] = sequence[:, None]
+        self.factors = _lay_out(lu, np.delete(of_port, len(alive) - 1))
         drive = np.concatenate([np.zeros(len(alive) - 1), emf_pu * carries])
         self.unfaulted_pu: Phasors = lu.solve(drive)
         """Every port with no fault and no converter."""
 
     def column(self, port: int) -> Phasors:
         """The response of every port to a unit drive at this one."""
-        column, scratch = np.empty((2, len(self.unfaulted_pu)), complex)
-        solve_column(self.factors, port, column, scratch)
-        return np.asarray(column)
+        return np.asarray(self.responses(np.array([port]), slice(None))[0])
+
+    def responses(self, driven: Ints, read: Ints | slice) -> Phasors:
+        """A row for each driven port. Threads pay only for many rows of a large network."""
+        factors, places = self.factors, self.factors.column_of[read]
+        rows = np.empty((len(driven), len(places)), complex)
+
+        def solve(part: slice) -> None:
+            scratch = np.empty(len(factors.row_of), complex)
+            solve_rows(factors, driven[part], places, rows[part], scratch)
+
+        if len(factors.row_of) < 2000 or len(driven) <= _ROWS:
+            solve(slice(None))
+        else:
+            parts = [slice(row, row + _ROWS) for row in range(0, len(driven), _ROWS)]
+            list(Threads().map(solve, parts))
+        return rows
 
 
 def _factorise(matrix: sparse.csc_array, pivot_threshold: float) -> SuperLU:
@@ -86,6 +104,25 @@ def _matrix(
     return sparse.csc_array((entries, (rows, columns)), shape=(count, count))
 
 
-def _triangle(matrix: sparse.csc_array | sparse.csr_array) -> Triangle:
-    matrix.eliminate_zeros()
-    return Triangle(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
+def _lay_out(lu: SuperLU, sequence: Ints) -> Factors:
+    """The factors, with the pivots grouped by the `sequence` of their ports."""
+    order = np.argsort(sequence[np.argsort(lu.perm_c)], kind="stable")
+    place, upper = np.argsort(order), lu.U
+    inverse_pivot = 1 / upper.diagonal()
+    return Factors(
+        _triangle(lu.L, place, np.ones(len(place))),
+        _triangle(upper, place, inverse_pivot),
+        inverse_pivot[order],
+        place[lu.perm_r],
+        place[lu.perm_c],
+        np.concatenate([[0], np.cumsum(np.bincount(sequence))]).astype(np.int64),
+    )
+
+
+def _triangle(matrix: sparse.csc_array, place: Ints, row_scale: Reals | Phasors) -> Triangle:
+    row, column = matrix.indices, np.repeat(np.arange(len(place)), np.diff(matrix.indptr))
+    kept = np.flatnonzero((row != column) & (matrix.data != 0))
+    kept = kept[np.argsort(place[column[kept]], kind="stable")]
+    rows, columns = (place[each[kept]].astype(np.uint32) for each in (row, column))
+    first = np.searchsorted(columns, np.arange(len(place) + 1))
+    return Triangle(first, rows, columns, matrix.data[kept] * row_scale[row[kept]])

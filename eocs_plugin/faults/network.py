@@ -142,7 +142,7 @@ class Network:
     def factorised(self) -> FactorisedNetwork:
         """The LU factors, which all searches and fault calculations on this network share."""
         return FactorisedNetwork(
-            self.ends, self.taps, self.z_pu, self.emf_pu, self.closed, self.alive
+            self.ends, self.taps, self.z_pu, self.emf_pu, self.closed, self.alive, self.sequence
         )
 
     @cached_property

@@ -1,156 +1,143 @@
 """Sets up a query's local ports, and its faulted network before any further outage."""
 
-import numpy as np
-
+from eocs_plugin.kernels.columns import fetch
 from eocs_plugin.kernels.compiler import Ints, cabs, subkernel
 from eocs_plugin.kernels.constants import NO_INFEED, OK, WEAK_INFEED
-from eocs_plugin.kernels.inputs import Batch, NetworkData, Record
-from eocs_plugin.kernels.low_rank import eliminate, note_cut, take_out
-from eocs_plugin.kernels.outage_set import solve
-from eocs_plugin.kernels.topology import mark_reachable
-from eocs_plugin.kernels.workspace import LocalPorts, Workspace, fetch
+from eocs_plugin.kernels.inputs import Batch, NetworkData
+from eocs_plugin.kernels.low_rank import hold, note_cut, take_out
+from eocs_plugin.kernels.topology import separates
+from eocs_plugin.kernels.vectors import add, add_reals
+from eocs_plugin.kernels.workspace import LocalPorts, Workspace
 
 
 @subkernel
-def find_converters(network: NetworkData, local: LocalPorts, query: Record, feeding: Ints) -> int:
-    """Mark the part of the network that matters, and list its converters. Returns the infeed."""
-    earth, counts = len(network.alive) - 1, local.counts[0]
-    counts.n_numerator, counts.phases = (query.n_numerator, query.n_numerator + query.n_denominator)
+def start_query(network: NetworkData, work: Workspace, batch: Batch, number: int) -> int:
+    """Make condition 0 of a query, unless nothing feeds its relay. Returns the infeed."""
+    local, query, counts = work.local, batch.queries[number], work.local.counts[0]
+    local.query[0], counts.terms = query, query.end_term - query.first_term
+    for i in range(counts.terms):
+        local.terms[i] = batch.terms[query.first_term + i]
     if query.connections == 0 or not network.alive[query.node]:
         return NO_INFEED
-    if query.relay_node < 0:
-        local.behind[:] = True
-    else:
-        mark_reachable(
-            network.graph, query.relay_node, query.node, earth, local.behind, local.queue
-        )
-    local.place[0] = network.cuts.place[query.node]
-    count, first = 0, counts.phases + (1 + query.connections if network.fixed_converters else 0)
+    feeding = batch.feeding[batch.first_converter[number] : batch.first_converter[number + 1]]
+    infeed = _find_converters(network, local, feeding)
+    counts.phases = query.n_numerator + query.n_denominator
+    counts.rows = counts.phases + query.connections + 1
+    counts.ports = counts.converters + counts.rows
+    if infeed != NO_INFEED:
+        _fill_unfaulted(network, work, batch)
+        _apply_fault(network, work)
+        _couple_converters(network, work)
+    return infeed
+
+
+@subkernel
+def _find_converters(network: NetworkData, local: LocalPorts, feeding: Ints) -> int:
+    """List the converters that the fault does not hide from the relay. Returns the infeed."""
+    query, counts, earth = local.query[0], local.counts[0], len(network.alive) - 1
+    counts.is_shielded = query.relay_node >= 0 and separates(
+        network.graph, query.relay_node, query.node, local.behind, local.queue
+    )
+    local.place[0], count = network.cuts.place[query.node], 0
     for converter in feeding:
         node = network.converters.node[converter]
-        if local.behind[node] and network.alive[node]:
-            local.converter[count], local.port[first + count] = converter, node
+        is_hidden = (
+            not local.behind[node]
+            if counts.is_shielded
+            else node == query.node and query.relay_node >= 0
+        )
+        if network.alive[node] and not is_hidden:
+            local.converter[count] = converter
+            local.largest_pu[count] = network.converters.largest_pu[converter]
+            local.scale_pu[count] = network.gains.scale_pu[converter]
             count += 1
             local.place[count] = network.cuts.place[node]
-    counts.converters, counts.fixed = (0, count) if network.fixed_converters else (count, 0)
-    counts.outputs = counts.phases + counts.converters + (counts.fixed > 0)
-    counts.first_fixed = counts.outputs + query.connections
-    sourced = local.behind[earth]
-    if counts.fixed:
-        local.behind[:] = True  # An outage beyond the fault turns the converters too.
-    local.behind[earth] = False
-    return OK if sourced else WEAK_INFEED if count else NO_INFEED
+    counts.converters = count
+    if not counts.is_shielded or local.behind[earth]:
+        return OK
+    return WEAK_INFEED if count else NO_INFEED
 
 
 @subkernel
-def find_candidates(network: NetworkData, work: Workspace, query: Record) -> None:
-    """List the candidates that reach into that part, less the elements that never go out."""
-    local, counts, ends = work.local, work.local.counts[0], network.ends
-    earth, count, port = len(network.alive) - 1, 0, counts.first_fixed + counts.fixed
-    for opened in range(earth + query.first_opened, earth + query.end_opened):
-        local.port[port] = opened
-        slot = fetch(network.factors, work.columns, opened)
-        work.conditions.own_pu[0, port] = work.columns.entries[slot, opened]
-        port += 1
-    for candidate in range(len(network.paired)):
-        local.first_port[count], matters = port, False
-        for entry in range(network.first_branch[candidate], network.first_branch[candidate + 1]):
-            branch, element = network.branches[entry], network.element[entry]
-            if element not in (query.protected_a, query.protected_b, query.protected_c):
-                matters |= local.behind[ends[branch, 0]] | local.behind[ends[branch, 1]]
-                local.port[port] = earth + branch
-                work.conditions.own_pu[0, port] = network.own_pu[entry]
-                own_pu = cabs(network.own_pu[entry]) if network.paired[candidate] else np.inf
-                local.unfaulted_own_pu[port] = own_pu
-                local.converter_flow_pu[port] = network.converter_flow_pu[entry]
-                port += 1
-        if matters:
-            local.candidate[count], local.number[candidate] = candidate, count
-            local.simple[count] = network.simple[candidate]
-            count += 1
-        else:
-            local.number[candidate], port = -1, local.first_port[count]
-    local.first_port[count], counts.candidates, counts.ports = port, count, port
-    counts.across_sequences = network.pairs.mutual_pu.shape[1] > 1
+def _fill_unfaulted(network: NetworkData, work: Workspace, batch: Batch) -> None:
+    """Fill in the local ports' values, and the rows' response."""
+    local, query, counts = work.local, work.local.query[0], work.local.counts[0]
+    value, transfer, terms = (
+        work.conditions.value[0],
+        work.conditions.transfer[0],
+        local.terms[: counts.terms],
+    )
+    first, nodes, fault = counts.converters, network.converters.node, counts.rows - 1
+    for i in range(first):
+        value[i] = network.unfaulted_pu[nodes[local.converter[i]]]
+    for row in range(counts.rows):
+        transfer[row, : counts.ports] = 0
+        value[first + row] = -query.fault_voltage_pu if counts.phases <= row < fault else 0
+    for term in terms:
+        value[first + term.row] += term.weight * network.unfaulted_pu[term.port]
+        column, entries = (
+            work.columns.entries[fetch(network, work.columns, term.port)],
+            transfer[term.row],
+        )
+        for other in terms:
+            entries[first + other.row] += (
+                term.weight * other.weight * column[network.factors.column_of[other.port]]
+            )
+        for i in range(first):
+            entries[i] += term.weight * column[network.factors.column_of[nodes[local.converter[i]]]]
+    for extra in batch.extras[query.first_extra : query.end_extra]:
+        connection = counts.phases + extra.port
+        transfer[extra.row, first + connection] += extra.weight
+        if extra.row < counts.phases:
+            transfer[connection, first + extra.row] += extra.weight
+    # Every connection draws its current from the positive sequence, so their sum is the fault's.
+    for connection in range(counts.phases, fault):
+        transfer[fault, first + connection] = transfer[connection, first + fault] = 1
 
 
 @subkernel
-def apply_fault(
-    network: NetworkData, work: Workspace, batch: Batch, query: Record, result: Record
-) -> None:
-    """Fill in condition 0, and solve it if the fault is alive in it."""
-    conditions, counts = work.conditions, work.local.counts[0]
-    transfer, outputs = conditions.transfer[0], counts.outputs
-    opened = counts.first_fixed + counts.fixed - query.connections
+def _apply_fault(network: NetworkData, work: Workspace) -> None:
+    """Hold the fault's connections, and the branches of a faulted line whose far end is open."""
+    conditions, query, counts = work.conditions, work.local.query[0], work.local.counts[0]
+    first, among = counts.converters + counts.phases, conditions.among_held
     conditions.live[0] = True
     conditions.held[0] = query.connections + query.end_opened - query.first_opened
     # Neither the fault nor a breaker that opens on it counts as splitting the grid.
     conditions.supply_basis[:], conditions.split_basis[:] = 0, 0
-    for held in range(query.connections, conditions.held[0]):
-        note_cut(network, work, opened + held, held, 0)
-    _fill_unfaulted(network, work, batch, query)
-    _keep_terms(work.local, batch, query)
     for held in range(query.connections):
-        connection, u = outputs + held, conditions.update[held]
-        conditions.own_pu[0, connection] = transfer[connection, connection]
         for port in range(counts.ports):
-            u[port] = transfer[connection, port]
-        eliminate(work, 0, 0, connection, held, outputs + query.connections)
-    for held in range(query.connections, conditions.held[0]):
-        take_out(network, work, 0, 0, opened + held, held)
-    if conditions.live[0, 0]:
-        result.initial, result.solutions = solve(network, work, 0, 0)
-        result.solved = 1
-
-
-@subkernel
-def _fill_unfaulted(network: NetworkData, work: Workspace, batch: Batch, query: Record) -> None:
-    """Fill in the local ports' values, and the response's rows for outputs and connections."""
-    local, counts = work.local, work.local.counts[0]
-    value, transfer = work.conditions.value[0], work.conditions.transfer[0]
-    phases, outputs, rows = (counts.phases, counts.outputs, counts.outputs + query.connections)
-    terms = batch.terms[query.first_term : query.end_term]
-    iterated = phases + counts.converters
-    value[:outputs], value[outputs:rows] = 0, -query.fault_voltage_pu
-    for port in range(phases, counts.ports):
-        if not iterated <= port < rows:
-            value[port] = network.unfaulted_pu[local.port[port]]
-    for row in range(rows):
-        transfer[row, : counts.ports] = 0
-    for i in range(len(terms) + counts.converters):
-        if i < len(terms):
-            row, driven, weight = _row(counts, terms[i].row), terms[i].port, terms[i].weight
-            value[row] += weight * network.unfaulted_pu[driven]
+            conditions.update[held, port] = conditions.transfer[0, counts.phases + held, port]
+        for other in range(held + 1):
+            among[held, other] = conditions.update[held, first + other]
+        conditions.branch[held], conditions.drive[held] = -1, conditions.value[0, first + held]
+    for held in range(conditions.held[0]):
+        if held < query.connections:
+            hold(work, 0, 0, held, among[held, held], conditions.drive[held])
         else:
-            row = phases + i - len(terms)
-            driven, weight = local.port[row], 1 + 0j
-        column = work.columns.entries[fetch(network.factors, work.columns, driven)]
-        entries, ports = transfer[row], local.port
-        for term in terms:
-            entries[_row(counts, term.row)] += weight * term.weight * column[term.port]
-        for port in range(phases, iterated):
-            entries[port] += weight * column[ports[port]]
-        for port in range(rows, counts.ports):
-            entries[port] += weight * column[ports[port]]
-    for extra in batch.extras[query.first_extra : query.end_extra]:
-        transfer[_row(counts, extra.row), outputs + extra.port] += extra.weight
-        if extra.row < phases:
-            transfer[outputs + extra.port, extra.row] += extra.weight
-    # Every connection draws its current from the positive sequence, so their sum is the fault's.
-    for connection in range(outputs, rows if counts.fixed else 0):
-        transfer[phases, connection] = transfer[connection, phases] = 1
+            branch = query.first_opened + held - query.connections
+            note_cut(network, work, branch, held, 0, 1 + counts.converters)
+            take_out(network, work, 0, 0, held)
 
 
 @subkernel
-def _row(counts: Record, row: int) -> int:
-    """The local port of a row of a batch, whose numbering leaves out the converters."""
-    return row if row < counts.phases else int(row + counts.outputs - counts.phases)
-
-
-@subkernel
-def _keep_terms(local: LocalPorts, batch: Batch, query: Record) -> None:
-    counts = local.counts[0]
-    counts.terms = query.end_term - query.first_term
-    counts.numerator_end, counts.denominator_end = query.numerator_end, query.denominator_end
-    for i in range(counts.terms):
-        local.terms[i] = batch.terms[query.first_term + i]
+def _couple_converters(network: NetworkData, work: Workspace) -> None:
+    """Fill in the converters' mutual impedances in condition 0, and their pre-fault currents."""
+    local, update, count = work.local, work.conditions.update, work.local.counts[0].converters
+    chosen = local.converter
+    local.mutual_sum[:count], work.conditions.induced_pu[0, :count] = 0, 0
+    for i in range(0 if network.fixed_converters else count):
+        z_pu, mutual_pu, unfaulted_pu = (
+            local.z_pu[i],
+            local.mutual_pu[i],
+            network.among_converters_pu[chosen[i]],
+        )
+        for j in range(count):
+            z_pu[j] = unfaulted_pu[chosen[j]]
+        for held in range(work.conditions.held[0]):
+            add(z_pu, -update[held, i], update[held], count)
+        for j in range(count):
+            mutual_pu[j] = cabs(z_pu[j])
+        mutual_pu[i] = 0
+        add_reals(local.mutual_sum, local.scale_pu[i], mutual_pu, count)
+        current_pu = work.conditions.current_pu[0, i] = network.converters.start_pu[0, chosen[i]]
+        add(work.conditions.induced_pu[0], current_pu, z_pu, count)

@@ -1,110 +1,34 @@
-"""Goes through a query's outage sets size by size, and keeps the best: step 5 of the proof."""
-
-from typing import NamedTuple
+"""Goes through a query's outage sets size by size, and keeps the best: step 6 of the proof."""
 
 import numpy as np
 
-from eocs_plugin.kernels.base_case import apply_fault, find_candidates, find_converters
-from eocs_plugin.kernels.bounds import bound_singles, bound_two, score
+from eocs_plugin.kernels.base_case import start_query
+from eocs_plugin.kernels.bounds import bound_set, screen_pair
 from eocs_plugin.kernels.byref import by_reference
-from eocs_plugin.kernels.compiler import Ints, Reals, cabs2, kernel, subkernel
-from eocs_plugin.kernels.constants import (
-    BEST_SET,
-    NO_INFEED,
-    NO_INFEED_SET,
-    NO_VALUE,
-    NOISE,
-    ONE_SOLUTION,
-    RELAX,
-    SCRATCH_SET,
-    STOP,
-    TIE_TOLERANCE,
+from eocs_plugin.kernels.candidates import count_out, list_candidates
+from eocs_plugin.kernels.compiler import Ints, Reals, kernel, subkernel
+from eocs_plugin.kernels.constants import NO_INFEED, NO_VALUE, NOISE, ONE_SOLUTION, STOP
+from eocs_plugin.kernels.converter_bounds import enclose
+from eocs_plugin.kernels.flows import fill_flows, is_constant, start_flows
+from eocs_plugin.kernels.incumbent import (
+    Incumbent,
+    is_ruled_out,
+    offer,
+    seeks_no_infeed,
+    skipped_up_to,
 )
-from eocs_plugin.kernels.converter_bounds import bound_converters
-from eocs_plugin.kernels.inputs import Batch, NetworkData, Record
-from eocs_plugin.kernels.low_rank import (
-    ALLOWED,
-    DEAD,
-    FORBIDDEN,
-    changes_nothing,
-    descend,
-    follow_cuts,
-    has_no_loop,
-)
+from eocs_plugin.kernels.inputs import Batch, NetworkData
+from eocs_plugin.kernels.low_rank import ALLOWED, DEAD, FORBIDDEN, descend, follow_cuts, has_cut_off
 from eocs_plugin.kernels.outage_set import solve
+from eocs_plugin.kernels.screen import CLOSE, bound_singles, fill_screen, score
 from eocs_plugin.kernels.workspace import Workspace
 
-_RELAXED_RATIO = 1.25
-"""A search that is out of time skips sets whose bound is within this factor of its best."""
 _EXPECTED_GAIN = 0.02
 """What one more outage is first expected to add, relative."""
-
-
-class Incumbent(NamedTuple):
-    """The best outage set found so far for one query, with its value in `result`."""
-
-    result: Record
-    outages: Ints
-    skip_ratio: float
-
-
-@subkernel
-def is_ruled_out(work: Workspace, incumbent: Incumbent, bound: float) -> bool:
-    """Whether a set with this bound need not be solved."""
-    result = incumbent.result
-    if bound <= result.threshold:
-        return True
-    ratio = _RELAXED_RATIO if work.stop_flag[0] == RELAX else incumbent.skip_ratio
-    if bound <= ratio * result.best:
-        result.unproved = max(result.unproved, bound)
-        return True
-    return False
-
-
-@subkernel
-def seeks_no_infeed(work: Workspace, incumbent: Incumbent, size: int) -> bool:
-    """Whether a set of this size that leaves the relay without current would be worth noting."""
-    return bool(work.local.counts[0].n_numerator == 0 and size <= incumbent.result.no_infeed_size)
-
-
-@subkernel
-def offer(
-    work: Workspace, incumbent: Incumbent, size: int, objective: float, solutions: int
-) -> None:
-    """Keep the chosen set if it is the best so far, or the first without a source."""
-    result, outages = incumbent.result, incumbent.outages
-    is_sought = objective == NO_VALUE and seeks_no_infeed(work, incumbent, size)
-    if is_sought and _keep(work, outages, NO_INFEED_SET, size, size < result.no_infeed_size):
-        result.no_infeed_size = size
-    contends = _exceeds(objective, result.smaller) and not _exceeds(result.best, objective)
-    if contends and _keep(work, outages, BEST_SET, size, _exceeds(objective, result.best)):
-        result.best, result.solutions, result.size = objective, solutions, size
-        result.threshold = np.maximum(result.threshold, objective * (1 - TIE_TOLERANCE) - NOISE)
-
-
-@subkernel
-def _exceeds(later: float, earlier: float) -> bool:
-    return later > earlier * (1 + TIE_TOLERANCE) + NOISE
-
-
-@subkernel
-def _keep(work: Workspace, outages: Ints, row: int, size: int, is_better: bool) -> bool:
-    """Put the chosen set in a row if it is better than the one there, or ranks before it."""
-    chosen, ordered = work.conditions.chosen, outages[SCRATCH_SET]
-    for i in range(size):
-        place = i
-        while place > 0 and ordered[place - 1] > chosen[i]:
-            ordered[place] = ordered[place - 1]
-            place -= 1
-        ordered[place] = chosen[i]
-    same = 0
-    while same < size - 1 and ordered[same] == outages[row, same]:
-        same += 1
-    if not (is_better or ordered[same] < outages[row, same]):
-        return False
-    for i in range(size):
-        outages[row, i] = ordered[i]
-    return True
+_QUICKLY_SOLVED = 4
+"""A set with no more converters than this is solved without being enclosed first."""
+_LEAST_SHORTCUT = 1e-6
+"""With a tighter tolerance than this, every set is iterated from all its starts."""
 
 
 @kernel
@@ -113,68 +37,43 @@ def search_batch(shared: NetworkData, own: Workspace, packed: Batch) -> None:
     network, work, batch = by_reference(shared), by_reference(own), by_reference(packed)
     for i in range(len(batch.queries)):
         query, result, outages = batch.queries[i], batch.results[i], batch.outages[i]
-        feeding = batch.feeding[batch.first_converter[i] : batch.first_converter[i + 1]]
-        result.infeed = find_converters(network, work.local, query, feeding)
+        limits = batch.tolerance, batch.skip_ratio, batch.most_effort
+        incumbent, k = by_reference(Incumbent(result, outages, *limits)), outages.shape[1]
+        result.infeed = start_query(network, work, batch, i)
         result.initial, result.solutions = NO_VALUE if query.n_denominator else 0.0, ONE_SOLUTION
-        if result.infeed != NO_INFEED:
-            find_candidates(network, work, query)
-            apply_fault(network, work, batch, query, result)
-        k = outages.shape[1]
+        if result.infeed != NO_INFEED and work.conditions.live[0, 0]:
+            result.initial, result.solutions = _solve_unless_below(network, work, incumbent, 0)
         result.best = result.initial
         result.no_infeed_size = 0 if result.initial == NO_VALUE else k + 1
-        if k == 0 or result.solved == 0 or result.initial == NO_VALUE or _is_constant(work):
+        if k == 0 or result.solved == 0 or result.initial == NO_VALUE:
             continue
-
-        incumbent = by_reference(Incumbent(result, outages, batch.skip_ratio))
-        order = work.order[: _list_candidates(network, work, incumbent)]
+        start_flows(network, work)
+        order = work.order[: 0 if is_constant(work) else list_candidates(network, work)]
         for size in range(1, min(k, len(order)) + 1):
-            result.smaller, result.threshold = (
-                result.best,
-                result.best * (1 + batch.tolerance) + NOISE,
-            )
+            result.smaller = result.best
+            result.threshold = max(result.best, query.known) * (1 + batch.tolerance) + NOISE
             _cover_sets(network, work, incumbent, order, size)
         result.unproved = np.inf if work.stop_flag[0] == STOP else result.unproved
-        for j in range(k):
-            for row in (BEST_SET, NO_INFEED_SET):
-                outages[row, j] = work.local.candidate[outages[row, j]]
 
 
 @subkernel
-def _is_constant(work: Workspace) -> bool:
-    """Whether the objective's two relays are in series, so that no outage changes their ratio."""
-    counts, value, transfer = (
-        work.local.counts[0],
-        work.conditions.value[0],
-        work.conditions.transfer[0],
-    )
-    if counts.phases != 2 * counts.n_numerator:
-        return False
-    apart, together = 0.0, 0.0
-    for top in range(counts.n_numerator):
-        bottom = counts.n_numerator + top
-        apart += cabs2(value[top] - value[bottom])
-        for port in range(counts.phases, counts.ports):
-            apart += cabs2(transfer[top, port] - transfer[bottom, port])
-            together += cabs2(transfer[top, port])
-    return apart <= 1e-22 * together
-
-
-@subkernel
-def _list_candidates(network: NetworkData, work: Workspace, incumbent: Incumbent) -> int:
-    """Put in `order` all candidates but the bridges that feed nothing. Returns their number."""
-    count = 0
-    for candidate in range(work.local.counts[0].candidates):
-        if not has_no_loop(work, 0, candidate) or _matters(network, work, incumbent, 0, candidate):
-            work.order[count] = candidate
-            count += 1
-    return count
-
-
-@subkernel
-def _set_free(work: Workspace, candidates: Ints) -> None:
-    work.free[:] = False
-    for candidate in candidates:
-        work.free[candidate] = True
+def _solve_unless_below(
+    network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int
+) -> tuple[float, int]:
+    """As `solve`, but NaN if the converters' enclosure rules a condition out first."""
+    figures, tolerance, is_unique = work.enclosures.figures[depth], incumbent.tolerance, False
+    is_slow = work.local.counts[0].converters > _QUICKLY_SOLVED and not network.fixed_converters
+    if is_slow and tolerance > 0:
+        threshold = skipped_up_to(work, incumbent) if depth else np.nan
+        incumbent.result.effort += 1
+        bound = enclose(network, work, depth, threshold, max(tolerance, _LEAST_SHORTCUT))
+        if depth and is_ruled_out(work, incumbent, bound):
+            return np.nan, ONE_SOLUTION
+        is_unique = tolerance >= _LEAST_SHORTCUT and bound <= figures.objective * (
+            1 + tolerance / 4
+        )
+    incumbent.result.solved += 1
+    return solve(network, work, depth, is_unique)
 
 
 @subkernel
@@ -182,28 +81,26 @@ def _cover_sets(
     network: NetworkData, work: Workspace, incumbent: Incumbent, order: Ints, size: int
 ) -> None:
     """Cover the sets of one size: enumerate all outages but the last two, and bound those."""
+    positions, depth, length = work.positions, 0, size - 2
     _set_free(work, order)
-    length = size - 2
     if size == 1:
         _cover_singles(network, work, incumbent, 0)
     elif size == 2:
         _cover_pairs(network, work, incumbent, 0)
     if size <= 2:
         return
-    # The highest scores go first: they raise the threshold, and later sets do not hold them.
-    bound_converters(network, work, 0, incumbent.result.threshold, 0.0, work.before_two)
-    score(work, 0, work.before_two, incumbent.result.threshold)
-    for position in range(len(order)):
-        order[position] = _highest(work)
-        work.free[order[position]] = False
-    positions, depth = work.positions, 0
+    # The highest bounds go first: they raise the threshold, and later sets do not hold them.
+    _prepare(network, work, incumbent, 0, _EXPECTED_GAIN, 1.0)
+    bound_singles(network, work, 0)
+    for place in range(len(order)):
+        order[place] = _highest(work, 0)
+        work.free[order[place]] = False
     positions[0] = -1
     while depth >= 0 and work.stop_flag[0] != STOP:
         positions[depth] += 1
         if len(order) - positions[depth] < length + 2 - depth:
             depth -= 1
-        elif _matters(network, work, incumbent, depth, order[positions[depth]]):
-            descend(network, work, depth)
+        elif _enter(network, work, incumbent, depth, order[positions[depth]]):
             if depth + 1 < length:
                 depth += 1
                 positions[depth] = positions[depth - 1]
@@ -213,28 +110,96 @@ def _cover_sets(
 
 
 @subkernel
+def _set_free(work: Workspace, positions: Ints) -> None:
+    work.free[:] = False
+    for position in positions:
+        work.free[position] = True
+
+
+@subkernel
+def _prepare(
+    network: NetworkData,
+    work: Workspace,
+    incumbent: Incumbent,
+    depth: int,
+    gain: float,
+    outages: float,
+) -> None:
+    """Enclose a condition's converters, and screen the candidates for so many more outages."""
+    incumbent.result.effort += 1
+    enclose(network, work, depth, skipped_up_to(work, incumbent), gain)
+    fill_screen(network, work, depth, outages)
+
+
+@subkernel
+def _enter(
+    network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int, position: int
+) -> bool:
+    """Make the next condition with all its modes, if a set that goes on so can be the answer."""
+    if not (_admit(network, work, incumbent, depth, position) and descend(network, work, depth)):
+        return False
+    fill_flows(network, work, depth + 1)
+    return True
+
+
+@subkernel
+def _admit(
+    network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int, position: int
+) -> bool:
+    """Choose the next outage. Returns whether it is allowed, and leaves the fault alive."""
+    watched = 1 + work.local.counts[0].converters
+    outcome = follow_cuts(network, work, depth, network.modes.candidate[position], watched)
+    if outcome == DEAD:
+        offer(work, incumbent, depth + 1, NO_VALUE, ONE_SOLUTION)
+    return outcome == ALLOWED
+
+
+@subkernel
+def _has_left_path(network: NetworkData, work: Workspace, depth: int) -> bool:
+    """Whether an outage so far lies on the fault's path, so that any other may leave it dead."""
+    found = False
+    for candidate in work.conditions.chosen[:depth]:
+        found |= work.is_on_path[network.modes.position[candidate]]
+    return found
+
+
+@subkernel
 def _cover_pairs(network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int) -> None:
     """Cover all pairs of free candidates after a condition."""
-    bound_converters(network, work, depth, incumbent.result.threshold, 0.0, work.before_two)
-    score(work, depth, work.before_two, incumbent.result.threshold)
+    free, scores, coupling = work.free, work.screen.bound[depth], work.flows.coupling[depth]
+    # A bound cannot tell that converters or motors alone keep no fault alive.
+    seeks, anywhere = (
+        seeks_no_infeed(work, incumbent, depth + 2),
+        _has_left_path(network, work, depth),
+    )
+    for position in range(len(free)):
+        is_close = work.is_unbounded[position] or not coupling[position] <= CLOSE
+        is_close |= seeks and (anywhere or work.is_on_path[position])
+        scores[position] = coupling[position] if is_close else -np.inf
+    is_scored, expanded, rescore_at = False, 0, 0
     while work.stop_flag[0] != STOP:
-        first = _highest(work)
-        if first < 0 or is_ruled_out(work, incumbent, work.score[first]):
+        first = _highest(work, depth)
+        if (expanded == rescore_at and is_scored) or (first < 0 and not is_scored):
+            if not is_scored:
+                _prepare(network, work, incumbent, depth, incumbent.tolerance, 2.0)
+            score(network, work, depth, skipped_up_to(work, incumbent))
+            expanded = expanded if is_scored else 0
+            is_scored, rescore_at, first = True, 2 * expanded + 2, _highest(work, depth)
+        if first < 0 or (is_scored and is_ruled_out(work, incumbent, scores[first])):
             _cover_strong_pairs(network, work, incumbent, depth)
             return
-        work.free[first] = False
-        if _matters(network, work, incumbent, depth, first):
-            descend(network, work, depth)
+        free[first], expanded = False, expanded + 1
+        if _enter(network, work, incumbent, depth, first):
             _cover_singles(network, work, incumbent, depth + 1)
 
 
 @subkernel
-def _highest(work: Workspace) -> int:
-    """The free candidate with the highest score, or -1."""
-    scores, free, best, highest = work.score, work.free, -1, -1.0
-    for candidate in range(work.local.counts[0].candidates):
-        if scores[candidate] > highest and free[candidate]:
-            best, highest = candidate, scores[candidate]
+def _highest(work: Workspace, depth: int) -> int:
+    """The free position with the highest bound, or -1. NaN counts as higher than any."""
+    bounds, free, best, highest = work.screen.bound[depth], work.free, -1, -np.inf
+    for position in range(len(free)):
+        if not bounds[position] <= highest and free[position]:
+            best, highest = position, bounds[position] if bounds[position] < np.inf else np.inf
     return best
 
 
@@ -242,96 +207,123 @@ def _highest(work: Workspace) -> int:
 def _cover_strong_pairs(
     network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int
 ) -> None:
-    """Bound each strong pair of free candidates, and solve those that are not ruled out."""
-    local, pairs, chosen = work.local, network.pairs, work.conditions.chosen
-    for first in range(local.counts[0].candidates):
-        listed = local.candidate[first]
-        for pair in range(pairs.first[listed], pairs.first[listed + 1] if work.free[first] else 0):
-            second = local.number[pairs.partner[pair]]
-            if second < 0 or not work.free[second]:
+    """Bound each strong pair of free candidates that their scores do not cover."""
+    pairs, free, tolerated, result = (
+        network.pairs,
+        work.free,
+        work.screen.tolerated,
+        incumbent.result,
+    )
+    if skipped_up_to(work, incumbent) > result.threshold:
+        # No more is tolerated than has been left unproved already.
+        score(network, work, depth, max(result.threshold, result.unproved))
+    for position in range(len(free)):
+        tolerated[position] = (
+            0 if work.is_on_path[position] or not tolerated[position] > 0 else tolerated[position]
+        )
+    for one in range(len(free)):
+        for entry in range(pairs.first[one], pairs.first[one + 1] if free[one] else 0):
+            other, pair = pairs.partner[entry], pairs.number[entry]
+            if pairs.amplification[pair] <= tolerated[one]:
+                break
+            is_others = other < one and pairs.amplification[pair] > tolerated[other]
+            if is_others or not free[other]:
                 continue
-            if pairs.strength[pair] < min(work.tolerated[first], work.tolerated[second]):
-                continue
-            bound, no_loop = bound_two(
-                work, depth, work.before_two, first, second, pairs.mutual_pu[pair]
-            )
-            ruled_out = is_ruled_out(work, incumbent, bound)
-            if not ruled_out or seeks_no_infeed(work, incumbent, depth + 2):
-                chosen[depth], chosen[depth + 1] = first, second
-                if _admit(network, work, incumbent, depth, depth + 2, no_loop) and not ruled_out:
-                    _solve_and_offer(network, work, incumbent, depth, depth + 2)
+            if not is_ruled_out(
+                work, incumbent, screen_pair(network, work, depth, one, other, pair)
+            ):
+                _consider(network, work, incumbent, depth, one, other, pair)
 
 
 @subkernel
 def _cover_singles(network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int) -> None:
     """Cover each free candidate after a condition."""
-    count, free, bound = work.local.counts[0].candidates, work.free, work.bound
+    screen, free, figures = work.screen, work.free, work.enclosures.figures[depth]
+    bound, most, least, coupling = (
+        screen.bound[depth],
+        screen.most[depth],
+        screen.least[depth],
+        work.flows.coupling[depth],
+    )
+    if seeks_no_infeed(work, incumbent, depth + 1):
+        anywhere = _has_left_path(network, work, depth)
+        for position in range(len(free)):
+            if free[position] and (anywhere or work.is_on_path[position]):
+                candidate = network.modes.candidate[position]
+                if follow_cuts(network, work, depth, candidate, 1) == DEAD:
+                    offer(work, incumbent, depth + 1, NO_VALUE, ONE_SOLUTION)
     # Sharp bounds cost more, and are needed only if the likeliest outage adds next to nothing.
-    tried, expected_gain = -1, _EXPECTED_GAIN
-    while True:
-        sharp_for = bound_converters(
-            network,
-            work,
-            depth,
-            incumbent.result.threshold,
-            expected_gain,
-            work.before_one,
+    tried, gain = -1, _EXPECTED_GAIN
+    if depth:
+        gain = max(
+            min(incumbent.result.best / incumbent.result.initial - 1, gain) / 2, incumbent.tolerance
         )
-        likeliest, highest = -1, 0.0
-        bound_singles(work, depth, work.before_one)
-        for candidate in range(count):
-            if highest < bound[candidate] < np.inf and free[candidate]:
-                likeliest, highest = candidate, bound[candidate]
-        if expected_gain and likeliest >= 0:
-            _consider(network, work, incumbent, depth, likeliest)
-            tried = likeliest
-        if not (expected_gain and incumbent.result.threshold < sharp_for):
+    while True:
+        _prepare(network, work, incumbent, depth, gain, 1.0)
+        bound_singles(network, work, depth)
+        if tried >= 0:
             break
-        expected_gain = 0.0
-    threshold = incumbent.result.threshold if work.local.counts[0].n_numerator else np.nan
-    for candidate in range(count):
-        if not bound[candidate] <= threshold and free[candidate] and candidate != tried:
-            _consider(network, work, incumbent, depth, candidate)
+        highest, threshold = 0.0, incumbent.result.threshold
+        for position in range(len(free)):
+            if not bound[position] <= threshold and free[position] and coupling[position] < 0.99:
+                change = most[position] / least[position] - figures.objective
+                likely = figures.objective + change / (1 - coupling[position])
+                tried, highest = (position, likely) if likely > highest else (tried, highest)
+        if tried < 0:
+            break
+        if not is_ruled_out(work, incumbent, bound[tried]):
+            _consider(network, work, incumbent, depth, tried, -1, -1)
+        has_converters = work.local.counts[0].converters > 0 and not network.fixed_converters
+        if not (
+            has_converters
+            and gain > incumbent.tolerance
+            and skipped_up_to(work, incumbent) < figures.objective + figures.margin / 5
+        ):
+            break
+        gain = incumbent.tolerance
+    threshold = incumbent.result.threshold
+    for position in range(len(free)):
+        limit = np.inf if work.is_unbounded[position] else bound[position]
+        is_open = not limit <= threshold and free[position] and position != tried
+        if is_open and not is_ruled_out(work, incumbent, limit):
+            _consider(network, work, incumbent, depth, position, -1, -1)
 
 
 @subkernel
 def _consider(
-    network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int, candidate: int
+    network: NetworkData,
+    work: Workspace,
+    incumbent: Incumbent,
+    depth: int,
+    one: int,
+    other: int,
+    pair: int,
 ) -> None:
-    ruled_out = is_ruled_out(work, incumbent, work.bound[candidate])
-    # A bound cannot tell that converters or motors alone keep no fault alive.
-    is_open = not ruled_out or seeks_no_infeed(work, incumbent, depth + 1)
-    if is_open and _matters(network, work, incumbent, depth, candidate) and not ruled_out:
-        _solve_and_offer(network, work, incumbent, depth, depth + 1)
-
-
-@subkernel
-def _matters(
-    network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int, candidate: int
-) -> bool:
-    """Choose a candidate. Returns whether a set that goes on in this way can be the answer."""
-    work.conditions.chosen[depth] = candidate
-    return _admit(network, work, incumbent, depth, depth + 1, has_no_loop(work, depth, candidate))
-
-
-@subkernel
-def _admit(
-    network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int, end: int, no_loop: bool
-) -> bool:
-    """Whether the outages chosen up to `end` are allowed, leave a source and change a current."""
-    outcome = follow_cuts(network, work, depth, end)
-    if outcome == DEAD:
-        offer(work, incumbent, end, NO_VALUE, ONE_SOLUTION)
-    return outcome == ALLOWED and not (no_loop and changes_nothing(work, depth, end))
-
-
-@subkernel
-def _solve_and_offer(
-    network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int, size: int
-) -> None:
-    objective, solutions = solve(network, work, depth, size)
-    incumbent.result.solved += 1
-    offer(work, incumbent, size, objective, solutions)
+    """Solve a condition with one or two more outages, unless their own bound rules them out."""
+    bound, may_be_cut = bound_set(
+        network, work, depth, one, other, pair, skipped_up_to(work, incumbent)
+    )
+    ruled_out, end = is_ruled_out(work, incumbent, bound), depth + 1 + (other >= 0)
+    if ruled_out and not may_be_cut:
+        return
+    for step in range(depth, end):
+        if not _admit(network, work, incumbent, step, one if step == depth else other):
+            return
+    # A mode that has lost its loop though nothing is cut is in resonance.
+    is_cut = False
+    for held in range(work.conditions.held[depth], work.conditions.held[end]):
+        is_cut |= work.conditions.is_cut[held]
+    if ruled_out and is_cut and not has_cut_off(work, depth, end):
+        return
+    for step in range(depth, end):
+        if not descend(network, work, step):
+            return
+    # A candidate that no bound rules out here will fail with later partners too, so it goes next.
+    if other < 0 < depth and work.screen.bound[depth - 1, one] > skipped_up_to(work, incumbent):
+        work.screen.bound[depth - 1, one] = np.inf
+    objective, solutions = _solve_unless_below(network, work, incumbent, end)
+    if not np.isnan(objective):
+        offer(work, incumbent, end, objective, solutions)
 
 
 @kernel
@@ -344,22 +336,17 @@ def evaluate_sets(
     says of the solutions.
     """
     network, work, batch = by_reference(shared), by_reference(own), by_reference(one)
-    query, result = batch.queries[0], batch.results[0]
-    result.infeed = find_converters(network, work.local, query, batch.feeding)
-    found[0], found[1] = NO_VALUE if query.n_denominator else 0.0, ONE_SOLUTION
-    if result.infeed == NO_INFEED:
-        return
-    work.local.behind[:] = True  # An outage beyond the fault may still leave it dead.
-    find_candidates(network, work, query)
-    apply_fault(network, work, batch, query, result)
-    for row in range(len(sets)):
-        size = 0
+    found[0], found[1] = NO_VALUE if batch.queries[0].n_denominator else 0.0, ONE_SOLUTION
+    batch.results[0].infeed = start_query(network, work, batch, 0)
+    watched = 1 + work.local.counts[0].converters
+    for row in range(0 if batch.results[0].infeed == NO_INFEED else len(sets)):
+        depth, outcome = 0, ALLOWED if work.conditions.live[0, 0] else DEAD
         for candidate in sets[row]:
-            if candidate >= 0 and work.local.number[candidate] >= 0:
-                work.conditions.chosen[size] = work.local.number[candidate]
-                size += 1
-        outcome = follow_cuts(network, work, 0, size)
+            if candidate >= 0 and outcome != FORBIDDEN and count_out(network, work, candidate):
+                outcome, depth = follow_cuts(network, work, depth, candidate, watched), depth + 1
+        for step in range(depth if outcome == ALLOWED else 0):
+            descend(network, work, step)
         if outcome == ALLOWED:
-            found[0, row], found[1, row] = solve(network, work, 0, size)
+            found[0, row], found[1, row] = solve(network, work, depth, False)
         elif outcome == FORBIDDEN:
             found[0, row] = np.nan

@@ -1,6 +1,7 @@
 """How kernels are compiled, and the array types that they take."""
 
 import hashlib
+import logging
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -8,8 +9,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from eocs_plugin.kernels.linking import SubkernelCompiler
 
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
@@ -25,6 +29,34 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 # freshly compiled kernels and those from the cache would differ in the last bit.
 
 
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once why nothing else happens for a while."""
+
+    has_cache, is_given = True, False
+
+    def on_start(self, compiling: event.Event) -> None:
+        if self.is_given or not compiling.data["dispatcher"].py_func.__module__.startswith(
+            __package__
+        ):
+            return
+        self.is_given = True
+        if self.has_cache:
+            _log.info("compiling the search, which can take a minute; later runs start at once")
+        else:
+            _log.warning(
+                "compiling the search, which can take a minute. Every run has to, since neither "
+                "the installation nor your home can be written to; set NUMBA_CACHE_DIR to a folder "
+                "that only you can write to"
+            )
+
+    def on_end(self, compiling: event.Event) -> None:
+        pass
+
+
+_log, notice = logging.getLogger("eocs"), _CompileNotice()
+event.register("numba:compile", notice)
+
+
 def kernel(function: F) -> F:
     """Compile on first use, and keep the result on disk.
 
@@ -34,13 +66,15 @@ def kernel(function: F) -> F:
     function.__qualname__ += f"_{_digest()}"
     try:
         return cast(F, numba.njit(function, cache=True, **_OPTIONS))
-    except RuntimeError:  # No folder for the cache can be written.
+    except RuntimeError:
+        # The cache holds code, so a folder that other users can write to will not do instead.
+        notice.has_cache = False
         return cast(F, numba.njit(function, **_OPTIONS))
 
 
 def subkernel(function: F) -> F:
     """A kernel that is compiled only into others. Called from Python, it runs uncompiled."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return cast(F, register_jitable(pipeline_class=SubkernelCompiler, **_OPTIONS)(function))
 
 
 @cache
@@ -63,13 +97,20 @@ def cabs(z: complex) -> float:
 
 
 @subkernel
-def cabs1(z: complex) -> float:
-    """An upper bound on `cabs` that needs no root. It is close for reactances and resistances."""
-    return abs(z.real) + abs(z.imag)
-
-
-@subkernel
 def inverse(z: complex) -> complex:
     """``1 / z``, without the exception that numba raises at zero."""
     scale = 1.0 / cabs2(z)
     return complex(z.real * scale, -z.imag * scale)
+
+
+@subkernel
+def inverse_root(z: complex) -> complex:
+    """One of the two values of ``1 / sqrt(z)``."""
+    size = cabs(z)
+    larger = np.sqrt((size + abs(z.real)) / 2)
+    smaller = z.imag / (2 * larger)
+    return (
+        complex(larger, -smaller) * (1 / size)
+        if z.real >= 0
+        else complex(smaller, -larger) * (1 / size)
+    )

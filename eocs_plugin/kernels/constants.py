@@ -8,9 +8,13 @@ NO_CURRENT_KA = 1e-7
 """A relay that sees less than this has no source: zero is computed with rounding errors."""
 NO_VALUE = -1.0
 """Stands for an objective whose denominator is zero."""
-STRONG_PAIR = 0.1
+STRONG_PAIR = 0.05
 """Two outages are a strong pair if their normalised mutual response is greater than this."""
 MOST_PHASES, MOST_CONNECTIONS = 6, 2
+MOST_MODES = 16
+"""A candidate with more branches than this has no bound."""
+FEW_CONVERTERS = 32
+"""Up to so many, each converter's gains are added up for every candidate."""
 BEST_SET, NO_INFEED_SET, SCRATCH_SET = range(3)
 """The rows of a query's outages."""
 GO, RELAX, STOP = range(3)
@@ -27,3 +31,5 @@ ROUNDING_PU = 1e-4
 """A current below this may be a rounding error, so the topology is asked whether it can flow."""
 NEGLIGIBLE_PU = 1e-9
 """A loop with less admittance than this is open."""
+SLOPE_CELL_PU = 1 / 32
+"""The width of the ranges of voltage for which the curves' slopes are tabled."""

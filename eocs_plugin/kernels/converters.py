@@ -15,6 +15,14 @@ class Converters(NamedTuple):
 
     node: Ints
     largest_pu: Reals
+    secants: Reals
+    """By converter and cell of voltages: bounds on the secants from there to any voltage.
+
+    They are the steepest, the longest, which also reaches to no current at all, and the steepest
+    rise of Id + Iq.
+    """
+    droops: Bools
+    """Whether the reactive current never rises with the voltage."""
     first_unit: Ints
     units: Reals
     """Rows of rating, power and limit."""

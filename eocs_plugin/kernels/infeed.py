@@ -15,10 +15,10 @@ def is_rounding_error(
     network: NetworkData, work: Workspace, end: int, in_denominator: bool, current_ka: float
 ) -> bool:
     """Whether no current can flow at a query's terminal, with the outages chosen up to `end`."""
-    counts, earth = work.local.counts[0], len(network.alive) - 1
-    first_row = counts.n_numerator if in_denominator else 0
-    end_row = counts.phases if in_denominator else counts.n_numerator
-    line_end = counts.denominator_end if in_denominator else counts.numerator_end
+    query, counts, earth = work.local.query[0], work.local.counts[0], len(network.alive) - 1
+    first_row = query.n_numerator if in_denominator else 0
+    end_row = counts.phases if in_denominator else query.n_numerator
+    line_end = query.denominator_end if in_denominator else query.numerator_end
     terms, base_ka = work.local.terms[: counts.terms], 0.0
     for term in terms:
         base_ka = max(base_ka, cabs(term.weight) if first_row <= term.row < end_row else 0.0)
@@ -41,14 +41,10 @@ def is_rounding_error(
 def _describe(network: NetworkData, work: Workspace, end: int, with_fault: bool) -> None:
     """Mark the branches that are out, and the nodes of the converters and of the fault."""
     local, counts, paths = work.local, work.local.counts[0], work.paths
-    earth = len(network.alive) - 1
     paths.is_out[:], paths.is_injected[:] = False, False
-    for opened in range(counts.first_fixed + counts.fixed, local.first_port[0]):
-        paths.is_out[local.port[opened] - earth] = True
-    for candidate in work.conditions.chosen[:end]:
-        for branch in range(local.first_port[candidate], local.first_port[candidate + 1]):
-            paths.is_out[local.port[branch] - earth] = True
-    for i in range(counts.converters + counts.fixed):
+    for held in range(local.query[0].connections, work.conditions.held[end]):
+        paths.is_out[work.conditions.branch[held]] = True
+    for i in range(counts.converters):
         node = network.converters.node[local.converter[i]]
         paths.is_injected[node] = work.conditions.live[end, 1 + i]
     for term in local.terms[: counts.terms]:

@@ -3,10 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals
 from eocs_plugin.kernels.converters import Converters
-from eocs_plugin.kernels.lu import Factors
+from eocs_plugin.kernels.lu import Factors, Places
 from eocs_plugin.kernels.topology import Cuts, Graph
 
 Record = Any
@@ -17,15 +18,80 @@ def records(count: int, /, **fields: type) -> Record:
     return np.zeros(count, np.dtype((np.record, list(fields.items())), align=True))
 
 
+class Candidates(NamedTuple):
+    """The branches that may go out, by the search's number of their candidate."""
+
+    first: Ints
+    """The branches of candidate c start at ``first[c]``."""
+    branch: Ints
+    element: Ints
+    """For each of `branch`, the first branch of its element."""
+    owner: Ints
+    """For each branch of the network, its candidate or -1."""
+
+
+class Modes(NamedTuple):
+    """The candidates as the bounds take them: step 3 of the proof.
+
+    Candidates stand in the order of falling `width`, and an index in that order is a *position*.
+    Mode m of position c is number ``layer[m] + c``, so that loops over positions can be vectorised.
+    """
+
+    candidate: Ints
+    position: Ints
+    width: Ints
+    """The number of modes at each position."""
+    layer: Ints
+    term_mode: Places
+    """A mode is the sum of its terms: weights times the values at places in a column."""
+    term_place: Places
+    term_weight: Phasors
+    unfaulted: Reals
+    """Each mode's value without fault and converters, as a real and an imaginary row."""
+    negligible: Reals
+    """A mode whose response to itself falls below this has lost its loop."""
+    has_bridge: Bools
+    """Whether a candidate has a mode without a loop. Such modes are left out."""
+    is_too_large: Bools
+    cut: Reals
+    """1 for a candidate whose outage cuts off a converter, else 0."""
+
+
+class ConverterGains(NamedTuple):
+    """The response of the modes to the converters, in the unfaulted network."""
+
+    row: Ints
+    """Each mode's row in `gain`, or -1 outside the positive sequence."""
+    gain: NDArray[np.complex64]
+    largest: Reals
+    """The largest magnitude in each row of `gain`."""
+    size: NDArray[np.float32]
+    """The norm of a candidate's gains, by converter and position. It is 1 or more for a cut."""
+    scale_pu: Reals
+    """s in (4): about each converter's largest current, but more where others are close to it."""
+    sums: Reals
+    """`size` and its square, each added up over `scale_pu`."""
+    has_loop: Reals
+    """0 for a candidate with no mode in the positive sequence, else 1."""
+    typical_pu: float
+    """The mean square of the first row of `sums`."""
+
+
 class Pairs(NamedTuple):
-    """For each candidate, the earlier ones that it is strongly coupled to."""
+    """The strong pairs. Each position lists its own, by falling amplification."""
 
     first: Ints
     partner: Ints
-    mutual_pu: Phasors
-    """G_lm, by pair and sequence."""
-    strength: Reals
-    """The coupling |c|, in the sequence in which it is greatest."""
+    number: Ints
+    amplification: Reals
+    """A in (8). This and the last two are by a pair's number."""
+    cut: Reals
+    """What the pair's cut, if it is one, adds to the modes' drives. NaN for other pairs."""
+    first_coupling: Ints
+    coupling: Phasors
+    """Each pair's response, with a row for each mode of the later candidate."""
+    most_cut: Reals
+    """The largest `cut` of each position's pairs."""
 
 
 class NetworkData(NamedTuple):
@@ -34,26 +100,18 @@ class NetworkData(NamedTuple):
     factors: Factors
     unfaulted_pu: Phasors
     converters: Converters
-    graph: Graph
-    ends: Ints
-    sequence: Ints
-    alive: Bools
+    among_converters_pu: Phasors
     fixed_converters: bool
+    has_emf: bool
+    graph: Graph
+    supply: Graph
+    ends: Ints
+    alive: Bools
     cuts: Cuts
     split_label: Ints
-    first_branch: Ints
-    branches: Ints
-    """The branches of each candidate in turn. Those of candidate c start at ``first_branch[c]``."""
-    element: Ints
-    """For each of `branches`, the first branch of its element."""
-    own_pu: Phasors
-    """G_ll: the response of each of `branches` to itself."""
-    converter_flow_pu: Reals
-    """For each of `branches`, the most that fixed converters can drive through it with no fault."""
-    simple: Bools
-    """Whether a candidate has one branch in each of the first few sequences, and no other."""
-    paired: Bools
-    """Whether `pairs` covers a candidate: it is simple, and no branch of it is a bridge."""
+    candidates: Candidates
+    modes: Modes
+    gains: ConverterGains
     pairs: Pairs
 
 
@@ -83,6 +141,8 @@ class PackedQuery(NamedTuple):
     end_term: int
     first_extra: int
     end_extra: int
+    known: float
+    """No set need be found whose objective is within the tolerance of this, or below it."""
 
 
 class Term(NamedTuple):
@@ -111,6 +171,8 @@ class Batch(NamedTuple):
     """NaN for a search that rules nothing out."""
     skip_ratio: float
     """Sets whose bound is within this factor of the best are skipped unproved. NaN for none."""
+    most_effort: int
+    """After so many conditions, a query begins to skip sets that are within 2 % of its best."""
 
 
 def new_results(count: int) -> Record:
@@ -124,6 +186,7 @@ def new_results(count: int) -> Record:
         solutions=int,  # of the converters' equations for that set: ONE_SOLUTION or its like
         no_infeed_size=int,  # of the first set that leaves no current; above k if there is none
         solved=int,
+        effort=int,  # how many conditions had their converters bounded
         unproved=float,  # the highest bound of a set that was skipped unproved
         smaller=float,  # the best value among the sets of the sizes that are done
         threshold=float,  # a set whose bound is no higher than this need not be solved

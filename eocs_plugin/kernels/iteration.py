@@ -1,9 +1,9 @@
 """Solves the converters' equations, which can have several solutions.
 
-The chosen converters have the voltages ``v_pu + z_pu @ current``. The starts are fixed, so that no
-answer depends on what was solved before.
+The starts are fixed, so that no answer depends on what was solved before.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,19 +17,20 @@ from eocs_plugin.kernels.constants import (
     TOO_MANY_SOLUTIONS,
 )
 from eocs_plugin.kernels.converters import Converters, converter_current
+from eocs_plugin.kernels.vectors import add, dot
 
-CONVERGED_PU = 1e-9
-"""Currents have converged when their curves ask for no greater change than this."""
-_TARGET_PU = 1e-11
+CONVERGED = 1e-9
+"""Currents have converged when none is off its curve by more than this share of its largest."""
+TARGET = 1e-11
 """The iteration goes on to here if it can, so that its error cannot decide a tie."""
+MOST_SWEEPS = 2000
 _NEAR_PU = 1e-2
-_MOST_SWEEPS = 2000
 _SAME = 1e-3
 """Two solutions are the same if no current differs by this share of its converter's largest."""
 _OTHER_STATE = 0.2
 """A converter whose current differs by this share between two solutions has two states."""
 _MOST_WITH_TWO_STATES = 6
-_FAILED, _KNOWN, _NEW = range(3)
+_KNOWN = -1.0
 
 
 class Iteration(NamedTuple):
@@ -37,7 +38,12 @@ class Iteration(NamedTuple):
 
     current_pu: Phasors
     """A row for each solution. A converter that is not live has no current."""
+    induced_pu: Phasors
+    voltage_pu: Phasors
+    residual_pu: Phasors
+    """With `voltage_pu`, what the last sweep saw: how far each current is off its curve."""
     last_step_pu: Phasors
+    update_sum: Phasors
     damping: Reals
     floor_pu: Reals
     """The least voltage that each converter is taken to have at first; NaN if it waits."""
@@ -45,25 +51,31 @@ class Iteration(NamedTuple):
     """For each converter, the solution in which it differs most from the first; or else 0."""
 
 
-def new_iteration(converters: Converters, count: int) -> Iteration:
+def new_iteration(converters: Converters, count: int, updates: int = 0) -> Iteration:
     """For faults that up to `count` of these converters feed."""
     rows = len(converters.start_pu) + 2**_MOST_WITH_TWO_STATES
+    induced_pu, voltage_pu, residual_pu, last_step_pu = np.zeros((4, count), complex)
     return Iteration(
-        np.zeros((rows, count), complex),
-        np.zeros(count, complex),
-        np.zeros(count),
-        np.zeros(count),
-        np.zeros(count, np.int64),
+        current_pu=np.zeros((rows, count), complex),
+        induced_pu=induced_pu,
+        voltage_pu=voltage_pu,
+        residual_pu=residual_pu,
+        last_step_pu=last_step_pu,
+        update_sum=np.zeros(updates, complex),
+        damping=np.zeros(count),
+        floor_pu=np.zeros(count),
+        other_state=np.zeros(count, np.int64),
     )
 
 
 class Equations(NamedTuple):
-    """The converters that feed one fault, and the faulted network as they see it."""
+    """The chosen converters have the voltages ``v_pu + (z_pu - update.T @ update) @ current``."""
 
     chosen: Ints
     live: Bools
     v_pu: Phasors
     z_pu: Phasors
+    update: Phasors = np.zeros((0, 0), complex)
 
 
 @kernel
@@ -75,93 +87,120 @@ def find_solutions(
     Where the starts end in different solutions, some converters have two states, such as blocked
     and riding through. Each mixture of those states is then a further start.
     """
-    count, current = 0, scratch.current_pu
-    for start in range(len(converters.start_pu)):
-        outcome = iterate_from(converters, equations, scratch, start, count)
-        if outcome == _FAILED:
+    current, chosen, starts = scratch.current_pu, equations.chosen, len(converters.start_pu)
+    count, attempt, attempts, is_excited = 0, 0, starts, False
+    while attempt < attempts:
+        bits, scratch.induced_pu[: len(chosen)] = attempt - starts + 1, 0
+        for i in range(len(chosen)):
+            if attempt < starts:
+                is_held = attempt > 1 and converters.holds_itself_up[chosen[i]]
+                current[count, i] = converters.start_pu[attempt, chosen[i]]
+                scratch.floor_pu[i] = converters.start_u_pu[attempt] if is_held else 0.0
+            else:
+                other = scratch.other_state[i]
+                current[count, i] = current[other * (bits & 1), i]
+                scratch.floor_pu[i] = np.nan if other else 0.0
+                bits >>= other > 0
+            add(scratch.induced_pu, current[count, i], equations.z_pu[i], len(chosen))
+        state = current[count], scratch.induced_pu
+        off = iterate(converters, equations, scratch, *state, TARGET, MOST_SWEEPS, count)
+        if not off <= CONVERGED:
             return 0, NOT_CONVERGED
-        count += outcome == _NEW
-    two_states = _find_other_states(converters, equations, scratch, count) if count > 1 else 0
-    if two_states > _MOST_WITH_TWO_STATES:
-        return 0, TOO_MANY_SOLUTIONS
-    for mixture in range(1, 2**two_states):
-        bits = mixture
-        for i in range(len(equations.chosen)):
-            other = scratch.other_state[i]
-            current[count, i] = current[other * (bits & 1), i]
-            scratch.floor_pu[i] = np.nan if other else 0.0
-            bits >>= other > 0
-        outcome = _iterate(converters, equations, scratch, count)
-        if outcome == _FAILED:
-            return 0, NOT_CONVERGED
-        count += outcome == _NEW
-    if _is_self_excited(converters, equations, current[:count]):
-        return count, SELF_EXCITED
-    return count, SEVERAL_SOLUTIONS if count > 1 else ONE_SOLUTION
+        if off != _KNOWN:
+            count, is_excited = (
+                count + 1,
+                is_excited or is_self_excited(converters, equations, scratch),
+            )
+        attempt += 1
+        if attempt == starts and count > 1:
+            two_states = _find_other_states(converters, equations, scratch, count)
+            if two_states > _MOST_WITH_TWO_STATES:
+                return 0, TOO_MANY_SOLUTIONS
+            attempts += (1 << two_states) - 1
+    return count, SELF_EXCITED if is_excited else SEVERAL_SOLUTIONS if count > 1 else ONE_SOLUTION
 
 
 @subkernel
-def iterate_from(
-    converters: Converters, equations: Equations, scratch: Iteration, start: int, row: int
-) -> int:
-    """Iterate a row of `scratch.current_pu` from one of the converters' starts."""
-    for i in range(len(equations.chosen)):
-        start_pu = converters.start_pu[start, equations.chosen[i]]
-        scratch.current_pu[row, i] = start_pu if equations.live[i] else 0
-        is_held = start > 1 and converters.holds_itself_up[equations.chosen[i]]
-        scratch.floor_pu[i] = converters.start_u_pu[start] if is_held else 0.0
-    return _iterate(converters, equations, scratch, row)
-
-
-@subkernel
-def _iterate(converters: Converters, equations: Equations, scratch: Iteration, row: int) -> int:
-    """Iterate a row until it converges, or comes to a solution in an earlier row.
+def iterate(
+    converters: Converters,
+    equations: Equations,
+    scratch: Iteration,
+    current_pu: Phasors,
+    induced_pu: Phasors,
+    target: float,
+    most_sweeps: int,
+    known: int,
+) -> float:
+    """Move each current that is off its curve by more than `target`, as a share of its largest.
 
     A converter whose steps swing back and forth is damped until they stop doing so. The floors
     hold until the currents have nearly settled, so that no early swing makes a converter block.
+
+    Returns:
+        The largest share that is left, or -1 at one of the first `known` solutions in `scratch`.
     """
-    current, last_step, damping = scratch.current_pu[row], scratch.last_step_pu, scratch.damping
-    chosen, live, worst = equations.chosen, equations.live, 0.0
-    has_floors, most = False, 0.0
-    for i in range(len(chosen)):
+    chosen, live, update, sums = (
+        equations.chosen,
+        equations.live,
+        equations.update,
+        scratch.update_sum,
+    )
+    last_step, damping, count, has_floors, worst = (
+        scratch.last_step_pu,
+        scratch.damping,
+        len(chosen),
+        False,
+        0.0,
+    )
+    for i in range(count):
         last_step[i], damping[i] = 0, 1
         has_floors |= scratch.floor_pu[i] != 0
-    for sweep in range(_MOST_SWEEPS):
-        worst = 0.0
-        for i in range(len(chosen)):
-            if not live[i] or (has_floors and np.isnan(scratch.floor_pu[i])):
+        if not live[i] and current_pu[i] != 0:
+            add(induced_pu, -current_pu[i], equations.z_pu[i], count)
+            current_pu[i] = 0
+    for held in range(len(update)):
+        sums[held] = dot(update[held], current_pu, count)
+    for sweep in range(most_sweeps + 1):
+        worst, enough = 0.0, np.inf if sweep == most_sweeps else target * target
+        for i in range(count):
+            floor_pu = scratch.floor_pu[i] if has_floors else 0.0
+            if not live[i] or np.isnan(floor_pu):
                 continue
-            u_pu = max(_voltage_pu(equations, current, i), scratch.floor_pu[i] if has_floors else 0)
-            step = converter_current(converters, chosen[i], u_pu) - current[i]
-            along, before = (step * last_step[i].conjugate()).real, cabs2(last_step[i])
-            if along < -0.4 * before:
-                damping[i] *= 0.5
-            elif before < _NEAR_PU**2 and along < 0.4 * before:
-                # So near the end the curve is straight, and the secant points at the answer.
-                damping[i] = min(damping[i] * before / (before - along), 1.5)
-            else:
-                damping[i] = min(damping[i] * 1.1, 1.0)
-            current[i] += damping[i] * step
-            last_step[i] = step
-            worst, most = max(worst, cabs2(step)), max(most, cabs2(step))
+            v_pu = equations.v_pu[i] + induced_pu[i]
+            for held in range(len(update)):
+                v_pu -= update[held, i] * sums[held]
+            step = converter_current(converters, chosen[i], max(cabs(v_pu), floor_pu))
+            step -= current_pu[i]
+            scratch.voltage_pu[i], scratch.residual_pu[i] = v_pu, step
+            off = cabs2(step) / converters.largest_pu[chosen[i]] ** 2
+            worst = worst if off <= worst else off
+            if off > enough:
+                damping[i], last_step[i] = _damping(damping[i], step, last_step[i]), step
+                step *= damping[i]
+                current_pu[i] += step
+                add(induced_pu, step, equations.z_pu[i], count)
+                for held in range(len(update)):
+                    sums[held] += update[held, i] * step
         if has_floors:
-            has_floors = worst > _SAME**2 * most and sweep < _MOST_SWEEPS // 10
+            has_floors = worst > _SAME**2 and sweep < most_sweeps // 10
             continue
-        for earlier in range(row):
-            if _are_same(converters, chosen, current, scratch.current_pu[earlier]):
+        for earlier in range(known):
+            if _are_same(converters, chosen, current_pu, scratch.current_pu[earlier]):
                 return _KNOWN
-        if worst <= _TARGET_PU**2:
+        if worst <= enough:
             break
-    return _NEW if worst <= CONVERGED_PU**2 else _FAILED
+    return math.sqrt(worst)
 
 
 @subkernel
-def _voltage_pu(equations: Equations, current_pu: Phasors, converter: int) -> float:
-    voltage, z_pu = equations.v_pu[converter], equations.z_pu
-    for j in range(len(equations.chosen)):
-        if equations.live[j]:
-            voltage += z_pu[converter, j] * current_pu[j]
-    return cabs(voltage)
+def _damping(damping: float, step: complex, last_step: complex) -> float:
+    along, before = (step * last_step.conjugate()).real, cabs2(last_step)
+    if along < -0.4 * before:
+        return damping / 2
+    if before < _NEAR_PU**2 and along < 0.4 * before:
+        # So near the end the curve is straight, and the secant points at the answer.
+        return min(damping * before / (before - along), 1.5)
+    return min(damping * 1.1, 1.0)
 
 
 @subkernel
@@ -190,10 +229,10 @@ def _find_other_states(
 
 
 @subkernel
-def _is_self_excited(converters: Converters, equations: Equations, solutions: Phasors) -> bool:
+def is_self_excited(converters: Converters, equations: Equations, scratch: Iteration) -> bool:
+    """Whether the solution that was last iterated has a crowbarred unit beyond its curve."""
     for i in range(len(equations.chosen)):
         most_pu = converters.self_excited_pu[equations.chosen[i]]
-        for row in range(len(solutions) if equations.live[i] and most_pu < np.inf else 0):
-            if _voltage_pu(equations, solutions[row], i) > most_pu:
-                return True
+        if equations.live[i] and cabs2(scratch.voltage_pu[i]) > most_pu * most_pu:
+            return True
     return False

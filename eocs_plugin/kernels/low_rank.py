@@ -1,178 +1,141 @@
 """Faults and outages as rank-one updates (1), also known as the compensation method.
 
 A fault holds a voltage at zero, and an outage holds a branch's current there. Either takes ``u u'``
-off the response, where ``u`` is that port's column over the root of its own entry.
+off the response, where ``u`` is that port's column over the root of its own entry. Here that is
+done for the local ports. `flows` does the same for the modes, where bounds are needed.
 """
 
-import cmath
-
-from eocs_plugin.kernels.compiler import Phasors, cabs, cabs1, inverse, subkernel
+from eocs_plugin.kernels.columns import fetch
+from eocs_plugin.kernels.compiler import cabs2, inverse_root, subkernel
 from eocs_plugin.kernels.constants import NEGLIGIBLE_PU
 from eocs_plugin.kernels.inputs import NetworkData
 from eocs_plugin.kernels.topology import completes_cut
-from eocs_plugin.kernels.workspace import Workspace, fetch
+from eocs_plugin.kernels.vectors import add, subtract
+from eocs_plugin.kernels.workspace import Workspace
 
 ALLOWED, FORBIDDEN, DEAD = range(3)
 """An outage set is allowed, splits a grid that must stay whole, or leaves the fault dead."""
 
 
 @subkernel
-def eliminate(work: Workspace, source: int, target: int, port: int, held: int, rows: int) -> None:
-    """Make condition `target` from `source` by holding a port whose column is update `held`."""
-    conditions, ports = work.conditions, work.local.counts[0].ports
-    u, scale = conditions.update[held], inverse(cmath.sqrt(conditions.own_pu[source, port]))
-    own_before, own_after = conditions.own_pu[source], conditions.own_pu[target]
-    drive = conditions.value[source, port] * scale
-    for i in range(ports):
-        u[i] *= scale
-        own_after[i] = own_before[i] - u[i] * u[i]
-    subtract(conditions.value[target], conditions.value[source], drive, u, ports)
-    for row in range(rows):
-        subtract(
-            conditions.transfer[target, row], conditions.transfer[source, row], u[row], u, ports
-        )
-
-
-@subkernel
-def subtract(result: Phasors, start: Phasors, factor: complex, u: Phasors, count: int) -> None:
-    for i in range(count):
-        result[i] = start[i] - factor * u[i]
-
-
-@subkernel
-def take_out(
-    network: NetworkData, work: Workspace, source: int, target: int, branch: int, held: int
+def hold(
+    work: Workspace, source: int, target: int, held: int, own_pu: complex, value: complex
 ) -> None:
-    """Make condition `target` from `source` by taking out a branch, after `held` other ports."""
+    """Make condition `target` from `source` by holding one more port at zero.
+
+    Its own response, its value, and row `held` of `update` and `among_held` come in as they are in
+    the unfaulted network.
+    """
     conditions, counts = work.conditions, work.local.counts[0]
-    if is_left_in(work, held, conditions.own_pu[source, branch], conditions.value[source, branch]):
-        conditions.update[held, : counts.ports] = 0
-        _copy_condition(work, source, target)
-    else:
-        _column(network, work, source, branch, held)
-        eliminate(work, source, target, branch, held, counts.outputs)
-
-
-@subkernel
-def _column(network: NetworkData, work: Workspace, depth: int, driven: int, held: int) -> None:
-    """Put a port's column, in a condition in which `held` ports are held, in the next update."""
-    update, counts, network_port = work.conditions.update, work.local.counts[0], work.local.port
-    column = work.columns.entries[fetch(network.factors, work.columns, network_port[driven])]
-    u, ports = update[held], counts.ports
-    for port in range(ports):
-        u[port] = column[network_port[port]]
+    among, u, ports = conditions.among_held, conditions.update[held], counts.ports
     for earlier in range(held):
-        subtract(u, u, update[earlier, driven], update[earlier], ports)
-    for output in range(counts.outputs):
-        u[output] = work.conditions.transfer[depth, output, driven]
+        entry = among[held, earlier]
+        for other in range(earlier):
+            entry -= among[earlier, other] * among[held, other]
+        entry = among[held, earlier] = entry * conditions.scale[earlier]
+        own_pu -= entry * entry
+        value -= entry * conditions.drive[earlier]
+        add(u, -entry, conditions.update[earlier], ports)
+    # The last link to a dead part has no loop, and holding it would divide by zero. With the
+    # converters beyond it off it carries nothing, so leaving it in gives the currents without it.
+    # The same goes for the last of a dead part's transformers whose ratios do not match.
+    is_dead = conditions.is_cut[held] or cabs2(value) <= NEGLIGIBLE_PU**2
+    is_left_in = is_dead and cabs2(own_pu) <= NEGLIGIBLE_PU**2 and conditions.branch[held] >= 0
+    scale = 0j if is_left_in else inverse_root(own_pu)
+    conditions.scale[held], conditions.drive[held] = scale, value * scale
+    for port in range(ports):
+        u[port] *= scale
+    subtract(conditions.value[target], conditions.value[source], value * scale, u, ports)
+    before, after = conditions.transfer[source], conditions.transfer[target]
+    for row in range(counts.rows):
+        subtract(after[row], before[row], u[counts.converters + row], u, ports)
 
 
 @subkernel
-def _copy_condition(work: Workspace, source: int, target: int) -> None:
-    conditions, counts = work.conditions, work.local.counts[0]
-    for port in range(counts.ports if source != target else 0):
-        conditions.value[target, port] = conditions.value[source, port]
-        conditions.own_pu[target, port] = conditions.own_pu[source, port]
-        for output in range(counts.outputs):
-            conditions.transfer[target, output, port] = conditions.transfer[source, output, port]
-
-
-@subkernel
-def descend(network: NetworkData, work: Workspace, depth: int) -> None:
-    """Make the next condition, with the outage that `follow_cuts` has just seen."""
-    candidate, held, source = work.conditions.chosen[depth], work.conditions.held[depth], depth
-    for branch in range(work.local.first_port[candidate], work.local.first_port[candidate + 1]):
-        take_out(network, work, source, depth + 1, branch, held)
-        held, source = held + 1, depth + 1
-
-
-@subkernel
-def follow_cuts(network: NetworkData, work: Workspace, depth: int, end: int) -> int:
-    """Note what the outages chosen from `depth` to `end` cut off, and tell what the set is."""
-    local, conditions, earth = work.local, work.conditions, len(network.alive) - 1
-    held = conditions.held[depth]
-    for watched in range(_watched(work)):
-        conditions.live[end, watched] = conditions.live[depth, watched]
-    for candidate in conditions.chosen[depth:end]:
-        for branch in range(local.first_port[candidate], local.first_port[candidate + 1]):
-            label = network.split_label[local.port[branch] - earth]
-            if completes_cut(label, conditions.split_basis, held, conditions.beyond, 0):
-                return FORBIDDEN
-            note_cut(network, work, branch, held, end)
-            held += 1
-    conditions.held[end] = held
-    return ALLOWED if conditions.live[end, 0] else DEAD
-
-
-@subkernel
-def _watched(work: Workspace) -> int:
-    """The number of nodes whose supply is followed: the fault's and the converters'."""
-    return int(1 + work.local.counts[0].converters + work.local.counts[0].fixed)
-
-
-@subkernel
-def note_cut(network: NetworkData, work: Workspace, branch: int, held: int, depth: int) -> None:
-    """Mark as dead, in condition `depth`, what a branch cuts off after `held` other ports."""
-    local, conditions, cuts, beyond = (
-        work.local,
-        work.conditions,
-        network.cuts,
-        work.conditions.beyond,
-    )
-    in_network, count = local.port[branch] - len(network.alive) + 1, _watched(work)
-    for watched in range(count):
-        beyond[held, watched] = (
-            cuts.below[in_network, 0] <= local.place[watched] < cuts.below[in_network, 1]
+def take_out(network: NetworkData, work: Workspace, source: int, target: int, held: int) -> None:
+    """Make condition `target` from `source` by holding the branch that was noted as `held`."""
+    local, conditions, counts = work.local, work.conditions, work.local.counts[0]
+    earth, u = len(network.alive) - 1, conditions.update[held]
+    port, place = earth + conditions.branch[held], network.factors.column_of
+    column = work.columns.entries[fetch(network, work.columns, port)]
+    for i in range(counts.converters):
+        u[i] = column[place[network.converters.node[local.converter[i]]]]
+    u[counts.converters : counts.ports] = 0
+    for term in local.terms[: counts.terms]:
+        u[counts.converters + term.row] += term.weight * column[place[term.port]]
+    for earlier in range(held):
+        branch = conditions.branch[earlier]
+        connection = counts.converters + counts.phases + earlier
+        conditions.among_held[held, earlier] = (
+            u[connection] if branch < 0 else column[place[earth + branch]]
         )
-    is_cut = completes_cut(cuts.label[in_network], conditions.supply_basis, held, beyond, count)
-    for watched in range(count if is_cut else 0):
-        conditions.live[depth, watched] &= not beyond[held, watched]
-    conditions.is_cut[held] = is_cut
+    hold(work, source, target, held, column[place[port]], network.unfaulted_pu[port])
 
 
 @subkernel
-def is_left_in(work: Workspace, held: int, own_pu: complex, flow_pu: complex) -> bool:
-    """Whether the branch that is held as number `held` is better left in.
+def descend(network: NetworkData, work: Workspace, depth: int) -> bool:
+    """Make the next condition, which `follow_cuts` has seen. Returns whether it differs.
 
-    The last link to a dead part has no loop, and holding it would divide by zero. With the
-    converters beyond it off it carries nothing, so leaving it in gives the currents without it.
-    The same goes for the last of a dead part's transformers whose ratios do not match.
+    If not, its set ties with a smaller one, and so does every set that contains it.
     """
-    is_dead = work.conditions.is_cut[held] or cabs(flow_pu) <= NEGLIGIBLE_PU
-    return bool(is_dead and cabs(own_pu) <= NEGLIGIBLE_PU)
+    conditions, source, differs = work.conditions, depth, has_cut_off(work, depth, depth + 1)
+    for held in range(conditions.held[depth], conditions.held[depth + 1]):
+        take_out(network, work, source, depth + 1, held)
+        source, differs = depth + 1, differs or conditions.scale[held] != 0
+    for i in range(work.local.counts[0].converters):
+        conditions.current_pu[depth + 1, i] = conditions.current_pu[depth, i]
+        conditions.induced_pu[depth + 1, i] = conditions.induced_pu[depth, i]
+    return differs
 
 
 @subkernel
-def has_no_loop(work: Workspace, depth: int, candidate: int) -> bool:
-    """Whether every branch of a candidate is a bridge in a condition."""
-    local = work.local
-    for branch in range(local.first_port[candidate], local.first_port[candidate + 1]):
-        if not cabs1(work.conditions.own_pu[depth, branch]) <= NEGLIGIBLE_PU:
-            return False
-    return bool(local.simple[candidate])
+def has_cut_off(work: Workspace, depth: int, end: int) -> bool:
+    """Whether a converter that is live in one condition is dead in a later one."""
+    live = work.conditions.live
+    for watched in range(1, 1 + work.local.counts[0].converters):
+        if live[depth, watched] != live[end, watched]:
+            return True
+    return False
 
 
 @subkernel
-def changes_nothing(work: Workspace, depth: int, end: int) -> bool:
-    """Whether the set's last outage, which has no loop, changes no current.
+def follow_cuts(
+    network: NetworkData, work: Workspace, depth: int, candidate: int, watched: int
+) -> int:
+    """Choose the outage after a condition, note what it cuts off, and tell what the set is.
 
-    Such a set ties with a smaller one, and so does every set that contains it.
+    Args:
+        watched: 1 to follow the supply of the fault alone, or else 1 more than the converters.
     """
-    conditions, candidate = work.conditions, work.conditions.chosen[end - 1]
-    branches = work.local.first_port[candidate + 1] - work.local.first_port[candidate]
-    for held in range(conditions.held[end] - branches, conditions.held[end]):
-        if not conditions.is_cut[held]:
-            return False
-    for watched in range(_watched(work)):
-        if conditions.live[end, watched] != conditions.live[depth, watched]:
-            return False
-    return True
+    conditions, candidates, query = work.conditions, network.candidates, work.local.query[0]
+    conditions.chosen[depth], held = candidate, conditions.held[depth]
+    for node in range(watched):
+        conditions.live[depth + 1, node] = conditions.live[depth, node]
+    for entry in range(candidates.first[candidate], candidates.first[candidate + 1]):
+        branch, element = candidates.branch[entry], candidates.element[entry]
+        if element in (query.protected_a, query.protected_b, query.protected_c):
+            continue
+        label = network.split_label[branch]
+        if completes_cut(label, conditions.split_basis, held, conditions.beyond, 0):
+            return FORBIDDEN
+        note_cut(network, work, branch, held, depth + 1, watched)
+        held += 1
+    conditions.held[depth + 1] = held
+    return ALLOWED if conditions.live[depth + 1, 0] else DEAD
 
 
 @subkernel
-def updated(work: Workspace, depth: int, one: int, other: int, unfaulted_pu: complex) -> complex:
-    """The response between two branches in a condition, from that in the unfaulted network."""
-    update = work.conditions.update
-    for held in range(work.conditions.held[depth]):
-        unfaulted_pu -= update[held, one] * update[held, other]
-    return unfaulted_pu
+def note_cut(
+    network: NetworkData, work: Workspace, branch: int, held: int, depth: int, watched: int
+) -> None:
+    """Mark as dead, in condition `depth`, what a branch cuts off after `held` other ports."""
+    conditions, cuts, place = work.conditions, network.cuts, work.local.place
+    beyond, low, high = conditions.beyond[held], cuts.below[branch, 0], cuts.below[branch, 1]
+    for node in range(watched):
+        beyond[node] = (low <= place[node]) & (place[node] < high)
+    is_cut = completes_cut(
+        cuts.label[branch], conditions.supply_basis, held, conditions.beyond, watched
+    )
+    for node in range(watched if is_cut else 0):
+        conditions.live[depth, node] &= not beyond[node]
+    conditions.branch[held], conditions.is_cut[held] = branch, is_cut

@@ -1,55 +1,72 @@
-"""Solves with sparse LU factors."""
+"""Solves with sparse LU factors. A solution is left in the order of the pivots."""
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from eocs_plugin.kernels.compiler import Ints, Phasors, kernel, subkernel
+
+Places = NDArray[np.uint32]
+"""Indices that cannot be negative, which spares the compiled code a test for each."""
 
 
 class Triangle(NamedTuple):
-    """The entries of a triangular factor off its diagonal, in compressed columns or rows."""
+    """The entries of a factor off its diagonal of ones, column by column."""
 
     first: Ints
-    place: Ints
+    row: Places
+    column: Places
     entry: Phasors
 
 
 class Factors(NamedTuple):
+    """The sequences do not respond to each other, so each has a range of pivots of its own."""
+
     lower: Triangle
     upper: Triangle
     inverse_pivot: Phasors
     row_of: Ints
+    """Where a port's drive goes."""
     column_of: Ints
-
-
-@kernel
-def solve_column(factors: Factors, port: int, column: Phasors, scratch: Phasors) -> None:
-    """Fill `column` with the response of every port to a unit drive at `port`."""
-    scratch[:] = 0
-    scratch[factors.row_of[port]] = 1
-    solve_driven(factors, column, scratch)
+    """Where a port's value is found."""
+    ranges: Ints
+    """The first pivot of each sequence, and the end of the last."""
 
 
 @subkernel
-def solve_driven(factors: Factors, column: Phasors, scratch: Phasors) -> None:
-    """The response to the drives in `scratch`, each in the row that `row_of` gives for its port."""
-    lower, upper, count = factors.lower, factors.upper, len(factors.row_of)
-    for i in range(count):
-        if scratch[i] != 0:
+def solve_column(factors: Factors, port: int, column: Phasors) -> None:
+    """Fill `column` with the response to a unit drive at `port`."""
+    row, sequence = factors.row_of[port], 0
+    for i in range(len(column)):
+        column[i] = 0
+    column[row] = 1
+    while factors.ranges[sequence + 1] <= row:
+        sequence += 1
+    solve_driven(factors, column, sequence)
+
+
+@subkernel
+def solve_driven(factors: Factors, values: Phasors, sequence: int) -> None:
+    """Turn drives in one sequence into the response to them."""
+    lower, upper = factors.lower, factors.upper
+    first, end = factors.ranges[sequence], factors.ranges[sequence + 1]
+    for i in range(first, end):
+        if values[i] != 0:
             for k in range(lower.first[i], lower.first[i + 1]):
-                scratch[lower.place[k]] -= lower.entry[k] * scratch[i]
-    for i in range(count - 1, -1, -1):
-        rest = scratch[i]
-        for k in range(upper.first[i], upper.first[i + 1]):
-            rest -= upper.entry[k] * scratch[upper.place[k]]
-        scratch[i] = rest * factors.inverse_pivot[i]
-    for i in range(count):
-        column[i] = scratch[factors.column_of[i]]
+                values[lower.row[k]] -= lower.entry[k] * values[i]
+            values[i] *= factors.inverse_pivot[i]
+    # Columns have two or three entries, so one loop over all is far quicker than one for each.
+    row, column, entry = upper.row, upper.column, upper.entry
+    for k in range(upper.first[end] - 1, upper.first[first] - 1, -1):
+        at = np.uint64(k)
+        values[row[at]] -= entry[at] * values[column[at]]
 
 
 @kernel
 def solve_rows(factors: Factors, driven: Ints, read: Ints, rows: Phasors, scratch: Phasors) -> None:
-    """Fill each of `rows` with the response of the ports `read` to one of the ports `driven`."""
+    """Fill each of `rows` with the response to one of the ports `driven`, at the places `read`."""
     for row in range(len(rows)):
-        solve_column(factors, driven[row], scratch[0], scratch[1])
+        solve_column(factors, driven[row], scratch)
         for i in range(len(read)):
-            rows[row, i] = scratch[0, read[i]]
+            rows[row, i] = scratch[read[i]]

@@ -1,159 +1,148 @@
-"""Solves one outage set exactly. Only the outputs and its last outages' branches take part."""
+"""Solves the converters in one condition exactly, and gives its objective."""
 
 import numpy as np
 
-from eocs_plugin.kernels.compiler import Bools, cabs, inverse, subkernel
-from eocs_plugin.kernels.constants import NEGLIGIBLE_PU, NO_CURRENT_KA, NO_VALUE, ONE_SOLUTION
-from eocs_plugin.kernels.fixed_converters import dot, turn
+from eocs_plugin.kernels.compiler import Phasors, cabs, subkernel
+from eocs_plugin.kernels.constants import (
+    NEGLIGIBLE_PU,
+    NO_CURRENT_KA,
+    NO_VALUE,
+    ONE_SOLUTION,
+    SELF_EXCITED,
+)
 from eocs_plugin.kernels.infeed import is_rounding_error
 from eocs_plugin.kernels.inputs import NetworkData
-from eocs_plugin.kernels.iteration import Equations, find_solutions
-from eocs_plugin.kernels.low_rank import is_left_in, subtract, updated
-from eocs_plugin.kernels.workspace import Workspace, fetch
+from eocs_plugin.kernels.iteration import (
+    CONVERGED,
+    MOST_SWEEPS,
+    TARGET,
+    Equations,
+    find_solutions,
+    is_self_excited,
+    iterate,
+)
+from eocs_plugin.kernels.vectors import dot
+from eocs_plugin.kernels.workspace import Workspace
 
 
 @subkernel
-def solve(network: NetworkData, work: Workspace, depth: int, end: int) -> tuple[float, int]:
-    """The objective with the outages up to `end`, and `ONE_SOLUTION` or its like.
+def solve(network: NetworkData, work: Workspace, depth: int, is_unique: bool) -> tuple[float, int]:
+    """A condition's objective, and `ONE_SOLUTION` or its like. Of several, the highest counts.
 
-    `follow_cuts` must have seen these outages. Of several solutions, the highest objective counts.
+    Args:
+        is_unique: Whether all solutions are known to lie close to the condition's currents.
     """
-    trial, counts, live = work.trial, work.local.counts[0], work.conditions.live[end, 1:]
-    _take_out(network, work, depth, end)
-    first, chosen = counts.phases, work.local.converter[: counts.converters]
-    if counts.fixed:
-        _measure_fixed(network, work, live)
-        return _objective(network, work, end), ONE_SOLUTION
-    equations = Equations(chosen, live, trial.value[first:], trial.response[first:, first:])
-    count, solutions = find_solutions(network.converters, equations, trial.iteration)
-    objective = NO_VALUE
+    trial, counts, conditions = work.trial, work.local.counts[0], work.conditions
+    current_pu, equations = conditions.current_pu[depth], equations_of(work, depth)
+    count, solutions = 1, ONE_SOLUTION
+    if network.fixed_converters:
+        turn(work, depth)
+    elif is_unique and approach(network, work, depth, TARGET, MOST_SWEEPS) <= CONVERGED:
+        is_excited = is_self_excited(network.converters, equations, trial.iteration)
+        solutions = SELF_EXCITED if is_excited else ONE_SOLUTION
+    else:
+        count, solutions = find_solutions(network.converters, equations, trial.iteration)
+        is_unique = False
+    objective, fault = NO_VALUE, counts.rows - 1
+    # With no path to earth there is no fault, and nothing that fixed converters could add to.
+    own_pu = conditions.transfer[depth, fault, counts.converters + fault]
+    is_idle = network.fixed_converters and not cabs(own_pu) > NEGLIGIBLE_PU
     for row in range(max(count, 1)):
+        is_own = is_unique or network.fixed_converters
+        fill_centres(work, depth, current_pu if is_own else trial.iteration.current_pu[row], count)
         for phase in range(counts.phases):
-            trial.centre[phase], trial.radius[phase] = trial.value[phase], 0
-            for i in range(counts.converters):
-                gain = trial.response[phase, first + i]
-                if live[i] and count:
-                    trial.centre[phase] += gain * trial.iteration.current_pu[row, i]
-                elif live[i]:
-                    trial.radius[phase] += cabs(gain) * network.converters.largest_pu[chosen[i]]
-        objective = max(objective, _objective(network, work, end))
+            trial.centre[phase] *= not is_idle
+            for i in range(0 if count else counts.converters):
+                gain = cabs(conditions.transfer[depth, phase, i]) * equations.live[i]
+                trial.radius[phase] += gain * work.local.largest_pu[i]
+        objective = max(objective, _objective(network, work, depth))
     return objective, solutions if objective != NO_VALUE else ONE_SOLUTION
 
 
 @subkernel
-def _take_out(network: NetworkData, work: Workspace, depth: int, end: int) -> None:
-    """Fill `work.trial` with the outputs' values and responses once the branches are out."""
-    counts, count = work.local.counts[0], _gather(network, work, depth, end)
-    value, response, from_fixed = work.trial.value, work.trial.response, work.trial.from_fixed
-    for row in range(count if counts.fixed else 0):
-        _gather_fixed(network, work, depth, row)
-    # The branches were gathered in reverse, so that each step works on a smaller corner.
-    for branch in range(count - 1, counts.outputs - 1, -1):
-        held = work.conditions.held[depth] + count - 1 - branch
-        if is_left_in(work, held, response[branch, branch], value[branch]):
-            continue
-        for row in range(branch):
-            factor = response[branch, row] * inverse(response[branch, branch])
-            value[row] -= factor * value[branch]
-            subtract(response[row], response[row], factor, response[branch], branch)
-            subtract(from_fixed[row], from_fixed[row], factor, from_fixed[branch], counts.fixed)
+def equations_of(work: Workspace, depth: int) -> Equations:
+    local, conditions = work.local, work.conditions
+    chosen, live = local.converter[: local.counts[0].converters], conditions.live[depth][1:]
+    update = conditions.update[conditions.held[0] : conditions.held[depth]]
+    return Equations(chosen, live, conditions.value[depth], local.z_pu, update)
 
 
 @subkernel
-def _measure_fixed(network: NetworkData, work: Workspace, live: Bools) -> None:
-    """Give each phase its current. There is none once an earth fault has lost its path to earth."""
-    trial, counts = work.trial, work.local.counts[0]
-    own_pu = trial.response[counts.phases, counts.phases]
-    turn(network, work, live, trial.from_fixed[counts.phases], own_pu)
+def approach(
+    network: NetworkData, work: Workspace, depth: int, target: float, most_sweeps: int
+) -> float:
+    """Iterate a condition's own currents. Returns how far they are still off their curves."""
+    scratch, equations = work.trial.iteration, equations_of(work, depth)
+    state = work.conditions.current_pu[depth], work.conditions.induced_pu[depth]
+    scratch.floor_pu[: len(equations.chosen)] = 0
+    return iterate(network.converters, equations, scratch, *state, target, most_sweeps, 0)
+
+
+@subkernel
+def turn(work: Workspace, depth: int) -> None:
+    """Give each fixed converter its largest current, turned to add to the fault's.
+
+    The response of the fault's current to a converter, over that to the fault itself, is the
+    transfer impedance between the two before the fault.
+    """
+    conditions, counts = work.conditions, work.local.counts[0]
+    to_fault = conditions.transfer[depth, counts.rows - 1]
+    for i in range(counts.converters):
+        along = to_fault[i].conjugate() * to_fault[counts.ports - 1]
+        direction = along * (1 / cabs(along)) if cabs(along) > 0 else 1 + 0j
+        size_pu = work.local.largest_pu[i] if conditions.live[depth, 1 + i] else 0.0
+        conditions.current_pu[depth, i] = size_pu * direction
+
+
+@subkernel
+def fill_centres(work: Workspace, depth: int, current_pu: Phasors, are_on: int) -> None:
+    """Give each phase its current in `work.trial`, and a radius of 0."""
+    conditions, counts, trial = work.conditions, work.local.counts[0], work.trial
     for phase in range(counts.phases):
-        added = dot(trial.from_fixed[phase], trial.fixed_pu, counts.fixed)
-        trial.centre[phase] = trial.value[phase] + added if cabs(own_pu) > NEGLIGIBLE_PU else 0
+        added = dot(
+            conditions.transfer[depth, phase], current_pu, counts.converters if are_on else 0
+        )
+        trial.centre[phase] = conditions.value[depth, counts.converters + phase] + added
         trial.radius[phase] = 0
 
 
 @subkernel
-def _objective(network: NetworkData, work: Workspace, end: int) -> float:
+def _objective(network: NetworkData, work: Workspace, depth: int) -> float:
     """The objective of the currents in `work.trial`."""
-    most, least, seen = _objective_range(work)
-    if seen < NO_CURRENT_KA or is_rounding_error(network, work, end, True, seen):
+    most, least, seen = objective_range(work)
+    if seen < NO_CURRENT_KA or is_rounding_error(network, work, depth, True, seen):
         return NO_VALUE
-    if most < NO_CURRENT_KA or is_rounding_error(network, work, end, False, most):
+    if most < NO_CURRENT_KA or is_rounding_error(network, work, depth, False, most):
         return 0.0
     objective = most / max(least, NO_CURRENT_KA)
     return objective if objective < np.inf else np.inf
 
 
 @subkernel
-def objective_bound(work: Workspace) -> float:
-    """The most that the objective can be while each phase stays in its disc."""
-    most, least, _ = _objective_range(work)
-    if not least > NO_CURRENT_KA:
-        return np.inf
-    return 0.0 if most < NO_CURRENT_KA else most / least
-
-
-@subkernel
-def _objective_range(work: Workspace) -> tuple[float, float, float]:
+def objective_range(work: Workspace) -> tuple[float, float, float]:
     """The most that the numerator can be, and the least and the most of the denominator."""
-    centre, radius, counts = work.trial.centre, work.trial.radius, work.local.counts[0]
-    most = 0.0 if counts.n_numerator else 1.0
-    least = seen = 0.0 if counts.phases > counts.n_numerator else 1.0
-    for phase in range(counts.phases):
+    centre, radius, query = work.trial.centre, work.trial.radius, work.local.query[0]
+    most = 0.0 if query.n_numerator else 1.0
+    least = seen = 0.0 if query.n_denominator else 1.0
+    for phase in range(query.n_numerator + query.n_denominator):
         middle = cabs(centre[phase])
         if not middle + radius[phase] < np.inf:
             return np.inf, 0.0, np.inf
-        if phase < counts.n_numerator:
+        if phase < query.n_numerator:
             most = max(most, middle + radius[phase])
         else:
-            least, seen = (max(least, middle - radius[phase]), max(seen, middle + radius[phase]))
+            least, seen = max(least, middle - radius[phase]), max(seen, middle + radius[phase])
     return most, least, seen
 
 
 @subkernel
-def _gather(network: NetworkData, work: Workspace, depth: int, end: int) -> int:
-    """Copy the values and responses that a set needs into `work.trial`. Returns their number."""
-    local, conditions, trial = work.local, work.conditions, work.trial
-    outputs = local.counts[0].outputs
-    count = last = outputs + conditions.held[end] - conditions.held[depth]
-    for output in range(outputs):
-        trial.port[output] = output
-    for candidate in conditions.chosen[depth:end]:
-        for branch in range(local.first_port[candidate], local.first_port[candidate + 1]):
-            last -= 1
-            trial.port[last] = branch
-    for row in range(count):
-        port = trial.port[row]
-        trial.value[row] = conditions.value[depth, port]
-        for column in range(row + 1):
-            other = trial.port[column]
-            if column < outputs:
-                entry = conditions.transfer[depth, other, port]
-            elif column == row:
-                entry = conditions.own_pu[depth, port]
-            else:
-                entry = updated(work, depth, port, other, _unfaulted(network, work, port, other))
-            trial.response[row, column] = trial.response[column, row] = entry
-    return int(count)
-
-
-@subkernel
-def _unfaulted(network: NetworkData, work: Workspace, one: int, other: int) -> complex:
-    """The response between two branches. Those of different sequences need no column solved."""
-    first, second, earth = work.local.port[one], work.local.port[other], len(network.alive) - 1
-    if network.sequence[first - earth] != network.sequence[second - earth]:
-        return 0j
-    return complex(work.columns.entries[fetch(network.factors, work.columns, first), second])
-
-
-@subkernel
-def _gather_fixed(network: NetworkData, work: Workspace, depth: int, row: int) -> None:
-    """Copy the response of a gathered port to each fixed converter."""
-    local, counts, port = work.local, work.local.counts[0], work.trial.port[row]
-    first, from_fixed = counts.first_fixed, work.trial.from_fixed[row]
-    if row < counts.outputs:
-        for i in range(counts.fixed):
-            from_fixed[i] = work.conditions.transfer[depth, row, first + i]
-        return
-    column = work.columns.entries[fetch(network.factors, work.columns, local.port[port])]
-    for i in range(counts.fixed):
-        from_fixed[i] = updated(work, depth, port, first + i, column[local.port[first + i]])
+def objective_bound(
+    has_numerator: bool, level: float, most: float, least: float, radius: float
+) -> float:
+    """The most that the objective can be, by (2). `level` is 0 if it has no denominator."""
+    top, bottom = (
+        most + radius if has_numerator else most,
+        least - radius / level if level else least,
+    )
+    bound = most / bottom if top / least <= most / bottom else top / least
+    return np.inf if not bottom > NO_CURRENT_KA else 0.0 if top < NO_CURRENT_KA else bound

@@ -50,6 +50,37 @@ def mark_reachable(
     return count
 
 
+@subkernel
+def separates(graph: Graph, start: int, blocked: int, reached: Bools, queue: Ints) -> bool:
+    """Whether a node keeps some of its neighbours, or earth, from being reached from `start`.
+
+    Only then is `reached` complete. Otherwise the search ends early, close to the node.
+    """
+    earth, neighbours = (
+        len(reached) - 1,
+        graph.neighbour[graph.first[blocked] : graph.first[blocked + 1]],
+    )
+    reached[:] = False
+    if start == blocked:
+        return True
+    reached[start], queue[0] = True, start
+    done, count, found = 0, 1, 0
+    while done < count:
+        while found < len(neighbours) and (
+            reached[neighbours[found]] or neighbours[found] == blocked
+        ):
+            found += 1
+        if found == len(neighbours) and reached[earth]:
+            return False
+        node, done = queue[done], done + 1
+        for entry in range(graph.first[node], graph.first[node + 1] if node != earth else 0):
+            other = graph.neighbour[entry]
+            if other != blocked and not reached[other]:
+                reached[other], queue[count] = True, other
+                count += 1
+    return True
+
+
 class PathSearch(NamedTuple):
     """What `can_carry_current` is told of the network, and its scratch arrays."""
 

@@ -1,157 +1,176 @@
 """The memory of one thread. Kernels cannot allocate, so all that they need is laid out here.
 
-A query's *local ports* are its phases, its converters, its sequence connections, and then the
-branches that may go out. The phases and the converters are its *outputs*.
-
-Converters whose current is fixed need no iteration, so they are no outputs, and come after the
-connections. In their place the fault's own current is an output, since it decides their angles.
+A query's *local ports* are its converters, and then its *rows*: the phases, the fault's sequence
+connections, and the fault's own current. A *condition* is the faulted network after some of the
+outages `chosen`, and their number is its *depth*. Arrays over all modes or candidates keep real and
+imaginary parts in rows of their own, so that their loops can be vectorised.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals, subkernel
-from eocs_plugin.kernels.constants import GO, MOST_CONNECTIONS, MOST_PHASES
-from eocs_plugin.kernels.inputs import NetworkData, Record, Term, records
+from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals
+from eocs_plugin.kernels.constants import GO, MOST_CONNECTIONS, MOST_MODES, MOST_PHASES
+from eocs_plugin.kernels.inputs import NetworkData, PackedQuery, Record, Term, records
 from eocs_plugin.kernels.iteration import Iteration, new_iteration
-from eocs_plugin.kernels.lu import Factors, solve_column
 from eocs_plugin.kernels.topology import PathSearch, new_path_search
 
+INFLUENCE, OFFSET, REACH, FEEDBACK = range(4)
+"""The weights of the converters in (5): gamma, the offset, the reach and D."""
 _CACHE_BYTES = 2**28
 _BRANCHES_OF_A_LINE = 5
+_MOST_ROWS = MOST_PHASES + MOST_CONNECTIONS + 1
 _MOST_TERMS = 2 * MOST_PHASES * _BRANCHES_OF_A_LINE + 6 * MOST_CONNECTIONS
 
 
 class ColumnCache(NamedTuple):
-    """A cache of the columns of the response. The oldest gives way."""
+    """A cache of the columns of the response. The one that was used longest ago gives way."""
 
     entries: Phasors
+    modes: Reals
     slot_of: Ints
     port_in: Ints
-    next_slot: Ints
+    used_at: Ints
+    """The last entry is the clock."""
     scratch: Phasors
 
 
 class LocalPorts(NamedTuple):
-    """The ports and candidates that matter to one query, numbered from 0."""
+    """What holds for one query in all its conditions."""
 
+    query: Record
+    """An array of one record, as is `counts`."""
     counts: Record
-    """How many there are of each kind, as an array of one record."""
-    port: Ints
-    """The network's port of each local converter and branch."""
-    converter: Ints
     terms: Record
-    """Those of the query."""
+    converter: Ints
     place: Ints
     """`Cuts.place` of the faulted node, then of the converters."""
-    candidate: Ints
-    """The search's number of each local candidate."""
-    number: Ints
-    """The local number of each of the search's candidates, or -1."""
-    first_port: Ints
-    simple: Bools
-    unfaulted_own_pu: Reals
-    """|G_ll| of each branch before the fault. Infinite if its pairs are not listed."""
-    converter_flow_pu: Reals
+    z_pu: Phasors
+    """Between the converters, in condition 0."""
+    mutual_pu: Reals
+    """The magnitudes of `z_pu`, with a diagonal of zeros."""
+    largest_pu: Reals
+    scale_pu: Reals
+    mutual_sum: Reals
+    """``mutual_pu @ scale_pu``."""
+    base_current_pu: Phasors
+    """The converters' currents that the modes' flows include."""
     behind: Bools
-    """Whether each node is in the part of the network that can feed the relay."""
+    """Whether each node can feed the relay. Filled only if `counts` says that some cannot."""
     queue: Ints
 
 
 class Conditions(NamedTuple):
-    """The faulted network after 0, 1, 2... of the outages `chosen`. That number is the *depth*."""
+    """The local ports in each condition. A port that is held at zero has a row in `update`."""
 
     chosen: Ints
     value: Phasors
-    """y in (1): each port with the converters off. Phases are in kA, all else in per unit."""
-    own_pu: Phasors
+    """y in (1), with the converters off. Phases are in kA, all else in per unit."""
     transfer: Phasors
-    """The response between each output and each port."""
+    """The response between each row and each local port."""
+    current_pu: Phasors
+    induced_pu: Phasors
+    """``z_pu @ current_pu``."""
     live: Bools
     """Whether the fault, and then each converter, is still connected to a source."""
     held: Ints
-    """How many ports are held at zero: the connections, and the branches that are out."""
+    """How many ports are held: the connections, and the branches that are out."""
+    branch: Ints
     update: Phasors
-    """u in (1), for each port that is held."""
+    """u in (1)."""
+    among_held: Phasors
+    """Each update's entries at the ports that are held later: a triangular factor."""
+    scale: Phasors
+    """One over the root of a held port's own response, or 0 if it has no loop."""
+    drive: Phasors
     supply_basis: Ints
     split_basis: Ints
     beyond: Bools
     is_cut: Bools
-    """Whether each branch that is held completed a cut."""
+
+
+class Enclosures(NamedTuple):
+    """For each condition, how far further outages can move the converters: step 4 of the proof."""
+
+    figures: Record
+    centre: Phasors
+    """I*: each phase's current."""
+    weight: Reals
+    """By depth, `INFLUENCE` or its like, and converter."""
+    voltage_pu: Phasors
+    turning: Reals
+    """In (9), the most that each converter can move its own voltage."""
+    slope: Reals
+    """Lambda in (3). This and the rest are scratch."""
+    floor_pu: Reals
+    to_relay: Reals
+    left: Reals
+    update_size: Reals
+    update_sum: Reals
+
+
+class Flows(NamedTuple):
+    """The modes in each condition."""
+
+    rows: Reals
+    """By depth: P for each phase, and then Q."""
+    update: Reals
+    coupling: Reals
+    """kappa in (6), by depth and position."""
+
+
+class Screen(NamedTuple):
+    """For each condition and position, the norms in (6) and the bounds that follow from them."""
+
+    shift: Reals
+    """Scratch: what an outage takes off one phase's current, to the first order."""
+    most: Reals
+    """The numerator at the centre of a candidate's discs. `least` is the denominator."""
+    least: Reals
+    transfer: Reals
+    flow: Reals
+    converters: Reals
+    """What each of the converters' weights adds up to."""
+    bound: Reals
+    tolerated: Reals
+    """The amplification up to which a score bounds a strong pair too."""
+    scratch: Reals
+    is_refined: Bools
+    refined_flow: Phasors
+    """By mode, with the converters' currents of the condition."""
+    refined: Reals
+    """As `converters`, but by mode and from the exact gains."""
 
 
 class Trial(NamedTuple):
-    """One outage set while it is solved: the outputs, and the branches of its last outages."""
+    """Scratch for one outage set."""
 
-    port: Ints
-    value: Phasors
-    response: Phasors
-    from_fixed: Phasors
-    """The response of each of these ports to each fixed converter."""
-    fixed_pu: Phasors
     iteration: Iteration
     centre: Phasors
     """With `radius`, a disc for each phase that holds its current."""
     radius: Reals
-
-
-class Coupling(NamedTuple):
-    """The square roots of the slopes in (3), the floors r, and the equations that give M in (4)."""
-
-    root_slope: Reals
-    floor_pu: Reals
-    system: Reals
-
-
-class ConverterBounds(NamedTuple):
-    """A solved condition, and what the converters can add to the effect of further outages."""
-
-    flow: Phasors
-    """The value of each port with the converters on: I* for a phase, and Q_l for a branch."""
-    relay_gain: Reals
-    """t_l in (4), by phase and branch."""
-    branch_gain: Reals
-    """b_l in (4)."""
-    error_ka: Reals
-    """e_0 in (4): the converters' effect on each phase that no outage causes."""
-    flow_error_pu: Reals
-    """b_l b_0 in (5): their effect on each branch that no outage causes."""
-    turn_gain: Reals
-    """s_l in (10), for fixed converters."""
-    turn_ka: Reals
-    """kappa in (10), for each phase."""
-    loop_pu: Reals
-    """|G_ll|: the admittance of the loop through each branch."""
-    drive_pu: Phasors
-    """x^0 in (6): the series voltage that alone would stop each branch's current."""
-    drive_size_pu: Reals
+    gain: Phasors
+    mode: Ints
+    response: Phasors
+    drive: Phasors
+    error: Reals
 
 
 class Workspace(NamedTuple):
     columns: ColumnCache
     local: LocalPorts
     conditions: Conditions
+    enclosures: Enclosures
+    flows: Flows
+    screen: Screen
     trial: Trial
-    coupling: Coupling
     paths: PathSearch
-    before_one: ConverterBounds
-    """For the condition that one more outage follows. `before_two` is for two more."""
-    before_two: ConverterBounds
-    bound: Reals
-    """The bound (6) of each candidate."""
-    score: Reals
-    """The score (8) of each candidate."""
-    phi: Reals
-    """phi_l in (7): the most that each candidate is coupled to any but its strong partners."""
-    tolerated: Reals
-    """For each candidate, the coupling |c| up to which its score bounds a strong pair too."""
-    weight: Reals
-    """lambda in (8), for each phase."""
-    spread: Reals
-    """For each phase, how far the feedback between a pair of outages can move it."""
     free: Bools
-    """The candidates that may still join the set."""
+    """The positions that may still join the set. The next two are by position too."""
+    is_unbounded: Bools
+    is_on_path: Bools
+    """Whether a candidate lies on one chosen path from the fault to a source, or to earth."""
     order: Ints
     positions: Ints
     stop_flag: Ints
@@ -160,120 +179,132 @@ class Workspace(NamedTuple):
 
 def new_workspace(network: NetworkData, k: int, converters: int) -> Workspace:
     """For sets of up to `k` candidates, and faults that up to `converters` converters feed."""
-    count, depths = len(network.paired), max(k, 1)
-    widths = sorted(np.diff(network.first_branch).tolist(), reverse=True)
-    iterated = 0 if network.fixed_converters else converters
-    rows, held = (
-        MOST_PHASES + max(iterated, 1) + MOST_CONNECTIONS,
-        MOST_CONNECTIONS + _BRANCHES_OF_A_LINE + sum(widths[:k]),
-    )
-    ports, tried = rows + converters + _BRANCHES_OF_A_LINE + len(network.branches), rows + held
+    count, modes = len(network.modes.width), len(network.modes.negligible)
+    widest = np.sort(np.diff(network.candidates.first))[::-1][:k]
+    held, depths = MOST_CONNECTIONS + _BRANCHES_OF_A_LINE + int(widest.sum()), max(k, 1)
     return Workspace(
-        columns=_new_columns(len(network.unfaulted_pu)),
-        local=_new_local(ports, converters, count, len(network.alive)),
-        conditions=Conditions(
-            chosen=np.zeros(depths, np.int64),
-            value=np.zeros((depths, ports), complex),
-            own_pu=np.zeros((depths, ports), complex),
-            transfer=np.zeros((depths, rows, ports), complex),
-            live=np.zeros((depths + 1, 1 + converters), bool),
-            held=np.zeros(depths + 1, np.int64),
-            update=np.zeros((held, ports), complex),
-            supply_basis=np.zeros(held, np.int64),
-            split_basis=np.zeros(held, np.int64),
-            beyond=np.zeros((held, 1 + converters), bool),
-            is_cut=np.zeros(held, bool),
+        columns=_new_columns(len(network.unfaulted_pu), modes),
+        local=_new_local(converters, len(network.alive)),
+        conditions=_new_conditions(k + 1, converters, held),
+        enclosures=_new_enclosures(k + 1, converters, held),
+        flows=Flows(
+            np.empty((depths, MOST_PHASES + 1, 2, modes)),
+            np.empty((held, 2, modes)),
+            np.empty((depths, count)),
         ),
+        screen=_new_screen(depths, count, modes),
         trial=Trial(
-            port=np.zeros(tried, np.int64),
-            value=np.zeros(tried, complex),
-            response=np.zeros((tried, tried), complex),
-            from_fixed=np.zeros((tried, converters - iterated), complex),
-            fixed_pu=np.zeros(converters - iterated, complex),
-            iteration=new_iteration(network.converters, iterated),
+            iteration=new_iteration(network.converters, converters, held),
             centre=np.zeros(MOST_PHASES, complex),
             radius=np.zeros(MOST_PHASES),
+            gain=np.zeros(converters, complex),
+            mode=np.zeros(2 * MOST_MODES, np.int64),
+            response=np.zeros((2 * MOST_MODES, 2 * MOST_MODES), complex),
+            drive=np.zeros(2 * MOST_MODES, complex),
+            error=np.zeros(2 * MOST_MODES),
         ),
-        coupling=Coupling(np.zeros(iterated), np.zeros(iterated), np.zeros((iterated, rows))),
         paths=new_path_search(len(network.alive), len(network.ends)),
-        before_one=_new_bounds(ports),
-        before_two=_new_bounds(ports),
-        bound=np.zeros(ports),
-        score=np.zeros(count),
-        phi=np.zeros(count),
-        spread=np.zeros(MOST_PHASES),
-        tolerated=np.zeros(count),
-        weight=np.zeros(MOST_PHASES),
         free=np.zeros(count, bool),
+        is_unbounded=np.zeros(count, bool),
+        is_on_path=np.zeros(count, bool),
         order=np.zeros(count, np.int64),
         positions=np.zeros(depths, np.int64),
         stop_flag=np.full(1, GO),
     )
 
 
-def _new_local(ports: int, converters: int, candidates: int, nodes: int) -> LocalPorts:
-    sizes = (
-        "n_numerator",
-        "phases",
-        "converters",
-        "fixed",
-        "outputs",
-        "ports",
-        "candidates",
-        "terms",
+def _new_columns(ports: int, modes: int) -> ColumnCache:
+    slots = max(min(ports, _CACHE_BYTES // (16 * (ports + modes))), 1)
+    return ColumnCache(
+        entries=np.empty((slots, ports), complex),
+        modes=np.empty((slots, 2, modes)),
+        slot_of=np.full(ports, -1),
+        port_in=np.full(slots, -1),
+        used_at=np.zeros(slots + 1, np.int64),
+        scratch=np.empty(ports, complex),
     )
-    places = "first_fixed", "numerator_end", "denominator_end"
+
+
+def _new_local(converters: int, nodes: int) -> LocalPorts:
+    sizes = dict.fromkeys(["phases", "converters", "rows", "ports", "terms"], int)
     return LocalPorts(
-        counts=records(1, **dict.fromkeys([*sizes, *places], int), across_sequences=bool),
-        port=np.zeros(ports, np.int64),
-        converter=np.zeros(converters, np.int64),
+        query=records(1, **PackedQuery.__annotations__),
+        counts=records(1, **sizes, is_shielded=bool),
         terms=records(_MOST_TERMS, **Term.__annotations__),
+        converter=np.zeros(converters, np.int64),
         place=np.zeros(1 + converters, np.int64),
-        candidate=np.zeros(candidates, np.int64),
-        number=np.zeros(candidates, np.int64),
-        first_port=np.zeros(candidates + 1, np.int64),
-        simple=np.zeros(candidates, bool),
-        unfaulted_own_pu=np.zeros(ports),
-        converter_flow_pu=np.zeros(ports),
+        z_pu=np.zeros((converters, converters), complex),
+        mutual_pu=np.zeros((converters, converters)),
+        largest_pu=np.zeros(converters),
+        scale_pu=np.zeros(converters),
+        mutual_sum=np.zeros(converters),
+        base_current_pu=np.zeros(converters, complex),
         behind=np.zeros(nodes, bool),
         queue=np.zeros(nodes, np.int64),
     )
 
 
-def _new_bounds(ports: int) -> ConverterBounds:
-    return ConverterBounds(
-        flow=np.zeros(ports, complex),
-        relay_gain=np.zeros((MOST_PHASES, ports)),
-        branch_gain=np.zeros(ports),
-        error_ka=np.zeros(MOST_PHASES),
-        flow_error_pu=np.zeros(ports),
-        turn_gain=np.zeros(ports),
-        turn_ka=np.zeros(MOST_PHASES),
-        loop_pu=np.zeros(ports),
-        drive_pu=np.zeros(ports, complex),
-        drive_size_pu=np.zeros(ports),
+def _new_conditions(depths: int, converters: int, held: int) -> Conditions:
+    ports = converters + _MOST_ROWS
+    return Conditions(
+        chosen=np.zeros(depths, np.int64),
+        value=np.zeros((depths, ports), complex),
+        transfer=np.zeros((depths, _MOST_ROWS, ports), complex),
+        current_pu=np.zeros((depths, converters), complex),
+        induced_pu=np.zeros((depths, converters), complex),
+        live=np.zeros((depths, 1 + converters), bool),
+        held=np.zeros(depths, np.int64),
+        branch=np.zeros(held, np.int64),
+        update=np.zeros((held, ports), complex),
+        among_held=np.zeros((held, held), complex),
+        scale=np.zeros(held, complex),
+        drive=np.zeros(held, complex),
+        supply_basis=np.zeros(held, np.int64),
+        split_basis=np.zeros(held, np.int64),
+        beyond=np.zeros((held, 1 + converters), bool),
+        is_cut=np.zeros(held, bool),
     )
 
 
-def _new_columns(ports: int) -> ColumnCache:
-    slots = max(min(ports, _CACHE_BYTES // (16 * ports)), 1)
-    return ColumnCache(
-        entries=np.empty((slots, ports), complex),
-        slot_of=np.full(ports, -1),
-        port_in=np.full(slots, -1),
-        next_slot=np.zeros(1, np.int64),
-        scratch=np.empty((2, ports), complex),
+def _new_enclosures(depths: int, converters: int, held: int) -> Enclosures:
+    figures = records(
+        depths,
+        objective=float,  # at the centre
+        level=float,  # the weight of a change in the denominator against one in the numerator
+        margin=float,  # of the objective, that the enclosure is sharp enough for
+        error=float,  # e_0 in (4): the converters' effect that no outage causes
+        remainder=float,  # alpha in (4)
+        rotation=float,  # this and the next are for fixed converters: rho and mu in (10)
+        exchange=float,
+    )
+    return Enclosures(
+        figures=figures,
+        centre=np.zeros((depths, MOST_PHASES), complex),
+        weight=np.zeros((depths, 4, converters)),
+        voltage_pu=np.zeros((depths, converters), complex),
+        turning=np.zeros((depths, converters)),
+        slope=np.zeros(converters),
+        floor_pu=np.zeros(converters),
+        to_relay=np.zeros(converters),
+        left=np.zeros(converters),
+        update_size=np.zeros((held, converters)),
+        update_sum=np.zeros(held),
     )
 
 
-@subkernel
-def fetch(factors: Factors, columns: ColumnCache, port: int) -> int:
-    """The row of `columns.entries` that holds a port's column, until the next call."""
-    if columns.slot_of[port] < 0:
-        slot = columns.next_slot[0]
-        columns.next_slot[0] = (slot + 1) % len(columns.port_in)
-        if columns.port_in[slot] >= 0:
-            columns.slot_of[columns.port_in[slot]] = -1
-        columns.slot_of[port], columns.port_in[slot] = slot, port
-        solve_column(factors, port, columns.entries[slot], columns.scratch[0])
-    return int(columns.slot_of[port])
+def _new_screen(depths: int, count: int, modes: int) -> Screen:
+    most, least, transfer, flow, bound = np.zeros((5, depths, count))
+    return Screen(
+        shift=np.zeros((2, count)),
+        most=most,
+        least=least,
+        transfer=transfer,
+        flow=flow,
+        converters=np.zeros((depths, 4, count)),
+        bound=bound,
+        tolerated=np.zeros(count),
+        scratch=np.zeros((4, count)),
+        is_refined=np.zeros((depths, count), bool),
+        refined_flow=np.zeros((depths, modes), complex),
+        refined=np.zeros((depths, modes, 4)),
+    )

@@ -5,6 +5,7 @@ ports. So the kernels need to know nothing of fault types or positions.
 """
 
 import math
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -46,6 +47,7 @@ class Engine:
     tolerance: float = TIE_TOLERANCE
     time_limit_s: float | None = None
     skip_ratio: float = math.nan
+    most_effort: int = sys.maxsize
 
     def __post_init__(self) -> None:
         # A workspace is large, so it is freed with its thread.
@@ -104,7 +106,9 @@ class Engine:
             )
 
     def _search(self, queries: Sequence[CurrentQuery]) -> list[QueryResult]:
-        batch = make_batch(self.network, queries, self.k, self.tolerance, self.skip_ratio)
+        batch = make_batch(
+            self.network, queries, self.k, self.tolerance, self.skip_ratio, self.most_effort
+        )
         search_batch(self.data, self.workspace, batch)
         return list(self._results(queries, batch))
 
@@ -133,6 +137,7 @@ def make_batch(
     k: int,
     tolerance: float,
     skip_ratio: float = math.nan,
+    most_effort: int = sys.maxsize,
 ) -> Batch:
     terms: list[tuple[int, int, complex]] = []
     extras: list[tuple[int, int, complex]] = []
@@ -147,6 +152,7 @@ def make_batch(
         outages=np.zeros((len(packed), 3, k), np.int64),
         tolerance=tolerance,
         skip_ratio=skip_ratio,
+        most_effort=most_effort,
     )
 
 
@@ -197,6 +203,7 @@ def _pack(
         end_term=len(terms),
         first_extra=first_extra,
         end_extra=len(extras),
+        known=query.objective(query.known) if query.known else 0.0,
     )
 
 

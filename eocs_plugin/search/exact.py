@@ -1,6 +1,7 @@
 """The default search. ``docs/proof.md`` gives its argument, which the kernels carry out."""
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -16,6 +17,11 @@ from eocs_plugin.search.precompute import precompute
 from eocs_plugin.search.queries import ContingencySet
 
 PROVED_WITHIN = 1e-3
+_EFFORT, _LEAST_EFFORT = 5 * 10**10, 200
+"""On a large grid, a few relays would take most of the time to prove within 0.1 %, not 2 %.
+
+A query may enclose this many conditions over the square of the candidates, before it is bounded.
+"""
 
 
 class Exact(QuerySearch):
@@ -44,13 +50,17 @@ class Exact(QuerySearch):
         data = precompute(network, contingencies, progress=progress)
         tolerance = min(self.tolerance, self._proved_within) if self.prune else math.nan
         skip_ratio = 1 + self.tolerance if self.tolerance > tolerance else math.nan
-        return Engine(network, contingencies, data, tolerance, self.time_limit_s, skip_ratio)
+        most_effort = sys.maxsize
+        if tolerance == PROVED_WITHIN and contingencies.k <= 2:
+            most_effort = max(_EFFORT // (1 + len(contingencies.candidates)) ** 2, _LEAST_EFFORT)
+        limits = tolerance, self.time_limit_s, skip_ratio, most_effort
+        return Engine(network, contingencies, data, *limits)
 
     def seconds(self, network: Network, relays: Sequence[Relay], bounds: ContingencySet) -> float:
         count = len(bounds.candidates)
         # Bounds take care of the last two outages of a set; the others are enumerated.
         depth, each = (bounds.k - 2, 3e-7 * count) if self.prune else (bounds.k, 2e-6)
-        if network.nearby is None and (bounds.k > 1 or not network.fixed_converters):
-            each *= 1 + len(network.converters.node) / 8
+        if network.nearby is None:
+            each *= 1 + len(network.converters.node) / 100
         sets = sum(math.comb(count, size) for size in range(min(max(depth, 0), count) + 1))
         return len(relays) * min(min(sets, 10**100) * each, self.time_limit_s or math.inf)

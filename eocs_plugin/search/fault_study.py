@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -47,6 +47,7 @@ _CAN_GO_OUT = Line, Impedance, Transformer, Machine, Feeder, Motor
 _MOST_KEPT_ELEMENTS = 20_000
 """Studies with closed ties are kept for later queries until their grids have so many in all."""
 
+_Built = tuple[Network | InputError, ImportReport]
 _log = logging.getLogger("eocs")
 
 
@@ -74,7 +75,7 @@ class FaultStudy:
     """The types of fault that stage I is to rest on. `None` stands for all that the data allow."""
     phase_shift: bool = True
     """Whether the setting rules take account of transformers' phase shifts."""
-    _networks: dict[tuple[Case, int], tuple[Network, ImportReport]] = field(default_factory=dict)
+    _networks: dict[tuple[Case, int], _Built] = field(default_factory=dict)
     """The one cache that a copy made by `dataclasses.replace` shares."""
 
     def __post_init__(self) -> None:
@@ -120,9 +121,16 @@ class FaultStudy:
         """The network with the sources at their maximum or minimum, in the first `sequences`."""
         if (case, sequences) not in self._networks:
             notes = ImportReport()
-            network = self.method.network(self.grid, notes, case, sequences)
-            self._networks[case, sequences] = network, notes
+            try:
+                self._networks[case, sequences] = (
+                    self.method.network(self.grid, notes, case, sequences),
+                    notes,
+                )
+            except InputError as error:
+                self._networks[case, sequences] = error, notes
         network, notes = self._networks[case, sequences]
+        if isinstance(network, InputError):
+            raise network.with_traceback(None)
         if network not in self._reported:
             self._reported.add(network)
             self.report.extend(notes)
@@ -183,8 +191,9 @@ class FaultStudy:
         proved = {r: first for r, first in balanced.items() if not worst_case.is_guess(first)}
         for kind in self.fault_types:
             fed = [relay for relay, first in proved.items() if worst_case.can_feed(first, kind)]
-            found = self.extremes([largest_current(r, kind) for r in fed] if kind != "3ph" else [])
-            for relay, result in zip(fed, found or map(proved.__getitem__, fed), strict=True):
+            typed = (largest_current(r, kind, worst_case.best_ka(by_type[r])) for r in fed)
+            found = [proved[relay] for relay in fed] if kind == "3ph" else self.extremes([*typed])
+            for relay, result in zip(fed, found, strict=True):
                 by_type[relay][kind] = result
         return [
             worst_case.worst_of(relay, balanced[relay], by_type[relay], self._earthed_network)
@@ -244,6 +253,10 @@ class FaultStudy:
                 found[query] = most_extreme(alternatives, query.goal)[1]
             self.progress("Closing ties", done + 1, total)
         return found
+
+    def results(self, case: Case) -> Mapping[CurrentQuery, QueryResult]:
+        """All that `extremes` has found so far."""
+        return self._results[case]
 
     def seconds(self, relays: Sequence[Relay], search: Search) -> float:
         """A rough idea of how long `worst_cases` takes."""

@@ -1,4 +1,4 @@
-"""A bound on a relay's current under any outages at all, for a search that ran out of time: (9).
+"""A bound on a relay's current under any outages at all, for a search that ran out of time: (11).
 
 If every impedance lies within 90 degrees of one angle, the network is passive when turned by it:
 its branches dissipate ``w |I|^2`` with positive weights ``w``. Taking branches out of a network of

@@ -83,6 +83,8 @@ class CurrentQuery:
     """If given, the result has the current here too, under the outages that decide the query."""
     phase_shift: bool = field(default=True, kw_only=True)
     """Whether transformers between a terminal and the fault shift the phases."""
+    known: float | None = field(default=None, kw_only=True)
+    """A value that another query has given. A search may skip the sets that cannot beat it."""
 
     @property
     def protected(self) -> set[str]:
@@ -110,6 +112,9 @@ class CurrentQuery:
         """Whether a bolted fault on a relay's remote bus hides all that lies beyond it."""
         return self.fault.type == "3ph" and self.is_for_stage1
 
+    def objective(self, value: float) -> float:
+        return value if self.goal == "max" else 1 / value
+
     def value(self, objective: float) -> float | None:
         """The current in kA, or the ratio, at this objective. `None` if there is none."""
         if self.goal == "max":
@@ -124,9 +129,11 @@ def measured_phases(network: Network, query: CurrentQuery, bus: str) -> Weights:
     return phase_weights(query.measure, query.fault.type, hours)
 
 
-def largest_current(relay: Relay, fault_type: FaultType = "3ph") -> CurrentQuery:
+def largest_current(
+    relay: Relay, fault_type: FaultType = "3ph", known_ka: float | None = None
+) -> CurrentQuery:
     """The relay's largest phase current for a fault on its remote bus."""
-    return CurrentQuery(relay, ShortCircuit(relay.remote_bus, fault_type))
+    return CurrentQuery(relay, ShortCircuit(relay.remote_bus, fault_type), known=known_ka)
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,11 @@ def can_feed(balanced: QueryResult, fault_type: FaultType) -> bool:
     return balanced.infeed != "no_infeed" or SEQUENCES[fault_type] > ZERO
 
 
+def best_ka(by_type: Mapping[FaultType, QueryResult]) -> float | None:
+    """The largest real current among these results, if there is any."""
+    return max(each.found or each.value or 0.0 for each in by_type.values()) or None
+
+
 def under_guess(guess: QueryResult, initial_ka: float, changed_ka: float) -> QueryResult:
     """The result for another type of fault, from its currents without and with those outages."""
     if exceeds(changed_ka, initial_ka):
@@ -48,7 +53,9 @@ def worst_of(
     """`balanced` tells the infeed. `earthed_network` gives all sequences with some ties closed."""
     types, results = list(by_type), list(by_type.values())
     number, result = most_extreme(results)
-    first, initial = most_extreme([QueryResult(each.initial, each.initial) for each in results])
+    initials_ka, first = [each.initial or 0.0 for each in results], 0
+    for later, initial_ka in enumerate(initials_ka):
+        first = later if exceeds(initial_ka, initials_ka[first]) else first
     earth_only = bool(
         balanced.infeed == "no_infeed"
         and SEQUENCES[types[number]] > ZERO
@@ -58,7 +65,7 @@ def worst_of(
     return replace(
         WorstCase.of(relay, result, types[number]),
         infeed="weak_infeed" if earth_only else balanced.infeed,
-        i_initial_ka=initial.value or 0.0,
+        i_initial_ka=initials_ka[first],
         initial_fault_type=types[first],
         earth_only=earth_only,
     )

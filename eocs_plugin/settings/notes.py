@@ -77,7 +77,7 @@ def not_checked_note(checks: Collection[str]) -> str:
 
 def _cause_of_bound(worst: WorstCase) -> str | None:
     if worst.i_found_ka is not None:
-        return "the search ran out of time or reached its tolerance"
+        return "the search stopped short of a proof"
     if worst.solutions == "too_many":
         return "the converters' currents have too many solutions to try"
     return None if worst.settled else "the converters' currents did not converge"

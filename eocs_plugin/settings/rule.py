@@ -25,7 +25,7 @@ class RuleContext:
 
     grid: Grid
     extremes: Sequence[WorstCase]
-    """The largest current of each relay for a three-phase fault on its remote bus."""
+    """The largest current of each relay for a fault on its remote bus."""
     columns: Columns
     """The columns that the rules before this one have added."""
     inquiry: FaultStudy

@@ -1,7 +1,7 @@
 """Where rules record their work: the steps and findings of each rule, and each relay's stages."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 from eocs_plugin.errors import InputError
@@ -15,8 +15,21 @@ from eocs_plugin.settings.steps import Quantity, Step
 class Worksheet:
     """What one rule has worked out for one relay."""
 
-    steps: list[Step] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+    _steps: list[Step] = field(default_factory=list)
+    _deferred: list[Callable[["Worksheet"], object]] = field(default_factory=list)
+
+    @property
+    def steps(self) -> list[Step]:
+        """In the order in which they were recorded."""
+        deferred, self._deferred = self._deferred, []
+        for write in deferred:
+            write(self)
+        return self._steps
+
+    def defer(self, write: Callable[["Worksheet"], object]) -> None:
+        """Record steps only once they are read. Most of a large grid's never are."""
+        self._deferred.append(write)
 
     def add(self, new: Step, column: str | None = None) -> Step:
         """Record a step, and return it. With `column`, it explains that cell of the table."""
@@ -37,7 +50,8 @@ class Worksheets:
 
     def of(self, rule: str, relay: Relay) -> Worksheet:
         """The worksheet of the rule of this name."""
-        return self._sheets[relay].setdefault(rule, Worksheet())
+        sheets = self._sheets[relay]
+        return sheets.get(rule) or sheets.setdefault(rule, Worksheet())
 
     page = of  # The name of release 0.1.
 

@@ -11,7 +11,7 @@ from eocs_plugin.component import Progress
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.faults import FaultMethod
 from eocs_plugin.faults.kinds import FaultType
-from eocs_plugin.grid import Grid
+from eocs_plugin.grid import Grid, Relay
 from eocs_plugin.grid.report import Note
 from eocs_plugin.scenario import OperatingCondition, Scenario
 from eocs_plugin.scenario.condition import reapply
@@ -36,7 +36,7 @@ _INTACT = "base"
 _QUICK_S = 1.0
 """A condition that is searched in less time is one job. Otherwise its relays are shared out."""
 
-_Job = tuple[frozenset[str], list[CurrentQuery], ContingencySet]
+_Job = tuple[frozenset[str], Sequence[Relay], ContingencySet]
 
 
 class Sweep:
@@ -72,21 +72,20 @@ class Sweep:
         if not isinstance(search, QuerySearch) or seconds_each > _QUICK_S:
             return
         sections, jobs = [], []
-        kinds: list[FaultType] = list(dict.fromkeys(["3ph", *types]))
         for condition in map(self._condition, self._outages):
             grid, contingencies = condition.grid, replace(condition.contingencies, may_close=())
             saved = checkpoint.section(CheckpointKey(grid, scenario.solver, search, contingencies))
-            queries = [largest_current(r, each) for each in kinds for r in condition.relays]
+            queries = [largest_current(relay) for relay in condition.relays]
             if len(saved.known(queries)) < len(queries):
                 out = frozenset(each.id for each in grid.elements if not each.in_service)
                 sections.append(saved)
-                jobs.append((out, queries, contingencies))
+                jobs.append((out, condition.relays, contingencies))
         if not jobs:
             return
-        task = partial(_search, self._base.base_grid, scenario.solver, search)
+        task = partial(_search, self._base.base_grid, scenario.solver, search, types)
         with closing(scenario.executor.map(task, jobs)) as finished:
             for done, (number, results) in enumerate(finished, len(self) - len(jobs) + 1):
-                sections[number].keep(dict(zip(jobs[number][1], results, strict=True)))
+                sections[number].keep(results)
                 progress("Conditions", done, len(self))
 
     def table(
@@ -110,9 +109,13 @@ class Sweep:
         return reapply(scenario, self._base.base_grid, self._base.report.copy())
 
 
-def _search(grid: Grid, method: FaultMethod, search: Search, job: _Job) -> list[QueryResult]:
-    out, queries, contingencies = job
-    return FaultStudy(grid.without(out), method, contingencies, search).extremes(queries)
+def _search(
+    grid: Grid, method: FaultMethod, search: Search, types: Sequence[FaultType], job: _Job
+) -> Mapping[CurrentQuery, QueryResult]:
+    out, relays, contingencies = job
+    faults = FaultStudy(grid.without(out), method, contingencies, search, wanted_types=types)
+    faults.worst_cases(relays)
+    return faults.results("max")
 
 
 def _named(conditions: Conditions) -> dict[str, Sequence[str]]:

@@ -2,10 +2,12 @@ import os
 import subprocess
 import sys
 
+import numba
 import pandas as pd
 import pytest
 
 from eocs_plugin.cli import console
+from eocs_plugin.kernels import compiler
 
 EOCS = [sys.executable, "-m", "eocs_plugin"]
 
@@ -54,3 +56,16 @@ def test_a_console_that_lacks_a_letter(folder):
     done = subprocess.run([*EOCS, "inspect", "Łódź.m"], capture_output=True, env=environment)
     assert done.returncode == 0
     assert "\\u0141ód\\u017a.m" in done.stdout.decode("cp1252")
+
+
+@pytest.mark.parametrize(
+    ("has_cache", "start"), [(True, "info: compiling"), (False, "warning: comp")]
+)
+def test_compiling_is_announced_once(has_cache, start, monkeypatch, capsys):
+    monkeypatch.setattr(compiler.notice, "is_given", False)
+    monkeypatch.setattr(compiler.notice, "has_cache", has_cache)
+    with console.showing_warnings():
+        assert numba.njit(compiler.cabs2)(3 + 4j) == numba.njit(compiler.cabs2)(5j) == 25
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith(start)
+    assert ("NUMBA_CACHE_DIR" in line) != has_cache

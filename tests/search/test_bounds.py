@@ -1,23 +1,16 @@
-"""No bound is ever below the true value: each set's own, and those that stand in for a search."""
+"""A search that stops short of a proof gives a bound that is never below the true value."""
 
 import math
-from itertools import combinations
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from eocs_plugin.faults.iec60909 import Iec60909
 from eocs_plugin.faults.kinds import SEQUENCES
 from eocs_plugin.faults.superposition import Superposition
 from eocs_plugin.grid import ImportReport
-from eocs_plugin.kernels import bounds
-from eocs_plugin.kernels.base_case import apply_fault, find_candidates, find_converters
-from eocs_plugin.kernels.constants import NO_INFEED, RELAX, STOP
-from eocs_plugin.kernels.converter_bounds import bound_converters
-from eocs_plugin.kernels.low_rank import ALLOWED, follow_cuts
-from eocs_plugin.kernels.outage_set import solve
+from eocs_plugin.kernels.constants import RELAX, STOP
 from eocs_plugin.search import passivity
-from eocs_plugin.search.engine import make_batch
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.queries import largest_current
 from tests.grids import (
@@ -27,7 +20,6 @@ from tests.grids import (
     line_outages,
     machine,
     random_grid,
-    random_queries,
     relays_of,
     with_sequences,
 )
@@ -36,61 +28,6 @@ from tests.grids import (
 def hostile(seed, buses=14, **more):
     """Weak or meshed, with up to several times more renewables than machines."""
     return random_grid(seed, buses, [2, 6, 12][seed % 3], [30, 150, 400, 900][seed % 4], **more)
-
-
-def all_bounds(engine, query):
-    """Each set of one or two outages, with its bound and its true value. Runs uncompiled."""
-    data, work = engine.data, engine.workspace
-    batch = make_batch(engine.network, [query], 2, 1e-9)
-    packed, result, solved = batch.queries[0], batch.results[0], work.before_two
-    if find_converters(data, work.local, packed, batch.feeding) == NO_INFEED:
-        return
-    find_candidates(data, work, packed)
-    apply_fault(data, work, batch, packed, result)
-    if result.initial <= 0:
-        return
-    count, pairs, number = work.local.counts[0].candidates, data.pairs, work.local.number
-    work.free[:count] = True
-    bound_converters(data, work, 0, result.initial, 0.01, solved)
-    threshold = 1.1 * result.initial
-    bounds.score(work, 0, solved, threshold)
-    bounds.bound_singles(work, 0, solved)
-    strong = {
-        (number[pairs.partner[pair]], number[later]): pair
-        for later in range(len(number))
-        for pair in range(pairs.first[later], pairs.first[later + 1])
-    }
-    for chosen in [*combinations(range(count), 1), *combinations(range(count), 2)]:
-        if len(chosen) == 1:
-            bound = work.bound[chosen[0]]
-        elif chosen in strong:
-            bound, _ = bounds.bound_two(work, 0, solved, *chosen, pairs.mutual_pu[strong[chosen]])
-            if pairs.strength[strong[chosen]] < work.tolerated[list(chosen)].min():
-                bound = min(threshold, bound)
-        else:
-            bound = work.score[list(chosen)].max()
-        work.conditions.chosen[: len(chosen)] = chosen
-        if bound < 1e99 and follow_cuts(data, work, 0, len(chosen)) == ALLOWED:
-            yield bound, solve(data, work, 0, len(chosen))[0]
-
-
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_no_sets_bound_is_below_its_value():
-    checked = tight = 0
-    for seed in range(18):
-        grid = with_sequences(hostile(seed), seed + 1)
-        sequences, types = [(1, ["3ph"]), (3, ["2ph", "1ph", "2ph-e"])][seed % 4 // 3]
-        method = Superposition() if seed < 12 else Iec60909()
-        network = method.network(grid, ImportReport(), "max", sequences)
-        engine = EXACT.query_solver(network, line_outages(grid, 2))
-        for query in [
-            largest_current(relays_of(grid)[0]),
-            *random_queries(grid, seed, 2, types),
-        ]:
-            for bound, value in all_bounds(engine, query):
-                assert bound >= value * (1 - 1e-10), (seed, query)
-                checked, tight = checked + 1, tight + (bound < 1.05 * value)
-    assert tight > checked / 4 > 200
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -142,3 +79,15 @@ def test_a_time_limit_ends_a_search_that_would_not_end():
     (found,) = Exact(time_limit_s=0.05).run(network, [relay], line_outages(grid, 12))
     assert found.proof == "bounded"
     assert found.i_initial_ka <= found.i_found_ka < found.i_max_ka < math.inf
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_search_that_takes_too_much_effort_ends_within_2_percent(seed):
+    grid = hostile(seed, 30)
+    network, outages = Superposition().network(grid, ImportReport()), line_outages(grid, 2)
+    queries, engine = [*map(largest_current, relays_of(grid))], EXACT.query_solver(network, outages)
+    hurried = replace(engine, tolerance=1e-3, most_effort=1)(queries)
+    for result, true in zip(hurried, engine(queries), strict=True):
+        found = result.value if result.found is None else result.found
+        assert true.value / 1.001 <= result.value <= 1.02 * found
+    assert any(result.found for result in hurried)

@@ -1,6 +1,7 @@
 """`exact` against slower searches, on seeded random grids."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,7 +15,16 @@ from eocs_plugin.search import FaultStudy, OutageEvaluator
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.exhaustive import Exhaustive, ReferenceEvaluator
 from eocs_plugin.search.queries import largest_current
-from tests.grids import EXACT, line_outages, random_grid, random_outages, relays_of
+from tests.grids import (
+    EXACT,
+    MODELS,
+    line_outages,
+    random_grid,
+    random_outages,
+    relays_of,
+    renewable,
+    with_sequences,
+)
 
 
 def network_of(grid, seed=0):
@@ -62,6 +72,38 @@ def test_pruning_changes_no_answer_on_hostile_grids(seed):
         random_outages(grid, seed, 2 + (seed % 9 == 0)),
     )
     assert_same(EXACT.run(*query), Exact(prune=False).run(*query))
+
+
+def with_many_converters(seed):
+    """More than the bounds take one by one, in all sequences, and with groups."""
+    grid, rng = (
+        with_sequences(random_grid(seed, 36, 8, awkward=seed % 2), seed),
+        random.Random(seed),
+    )
+    units = [
+        renewable(
+            bus.id,
+            rng.uniform(1, [6, 20][seed % 2]),
+            rng.choice(MODELS[:3]),
+            rng.random(),
+            f"U{bus.id}",
+        )
+        for bus in grid.buses[:36]
+    ]
+    return replace(grid, elements=(*grid.elements, *units))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_pruning_keeps_the_default_tolerance_with_many_converters(seed):
+    grid = with_many_converters(seed)
+    method, relays = Iec60909() if seed % 8 == 7 else Superposition(), relays_of(grid)[::16]
+    pruned, unpruned = (
+        FaultStudy(grid, method, random_outages(grid, seed, 2), search, wanted_types=None)
+        for search in (Exact(), Exact(prune=False))
+    )
+    for one, true in zip(pruned.worst_cases(relays), unpruned.worst_cases(relays), strict=True):
+        assert true.i_max_ka / 1.001 <= one.i_max_ka <= true.i_max_ka * (1 + 1e-8)
+        assert one.sets_solved <= true.sets_solved
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -20,7 +20,7 @@ def run(folder):
     formats = list(Plugins().named(Exporter))
     result = Study("ieee118", overrides=LATE, export=formats).run(folder, allow_long=True)
     record = json.loads((folder / "run.json").read_text(), parse_constant=pytest.fail)
-    assert any(RELAY in n["ids"] and "out of time" in n["text"] for n in record["assumptions"])
+    assert any(RELAY in n["ids"] and "bound" in n["text"] for n in record["assumptions"])
     return result, pd.read_csv(folder / "settings.csv", index_col="relay").loc[RELAY]
 
 
@@ -29,7 +29,7 @@ def test_the_pickup_rests_on_the_bound_beside_the_current_found(tmp_path, caplog
     assert row["proof"] == "bounded"
     assert row["i_initial_ka"] < row["i_found_ka"] < row["i_max_ka"]
     assert row["pickup_ka"] == pytest.approx(1.2 * row["i_max_ka"])
-    assert "ran out of time" in row["note"]
+    assert "stopped short of a proof" in row["note"]
     assert f"set on a safe upper bound: {RELAY}" in caplog.text
     assert f"these outages give {row['i_found_ka']:.4g} kA" in str(result.sheets[RELAY])
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar, cast
 
 from pydantic import Field
@@ -56,7 +57,7 @@ class Stage1(SettingRule):
         pickups = context.worksheets.pickups(context.relays, STAGE_1)
         for relay, reverse in _opposite_currents(context, pickups).items():
             worksheet = context.worksheets.of(self.name, relay)
-            worksheet.add(input_step("Reverse current", "Irev", reverse))
+            worksheet.defer(partial(_write_reverse, reverse))
             check = reverse, _REVERSE_FACTOR, self.directional
             _check_direction(context.worksheets, worksheet, relay, *check)
         return _with_words(context.written([*STAGE_1.columns, "directional"]))
@@ -67,19 +68,29 @@ class Stage1(SettingRule):
         if is_guess(worst) and worst.infeed != "no_infeed":
             text = f"i_max_ka is {worst.proof}, so other outages may give more"
             worksheet.flag("unproved", Severity.NOTE, text)
-        intact = Condition(
-            ShortCircuit(worst.relay.remote_bus, worst.initial_fault_type), "max", ()
-        )
-        initial = Quantity("current in the initial condition", worst.i_initial_ka, "kA", intact)
-        worksheet.add(input_step("Initial current", "I", initial), "i_initial_ka")
-        if worst.infeed == "no_infeed" or notes.is_unbounded(worst):
+        has_pickup = worst.infeed != "no_infeed" and not notes.is_unbounded(worst)
+        worksheet.defer(partial(self._write_steps, worst, has_pickup))
+        if not has_pickup:
             return
-        most = _largest(worst, "largest current for a fault on the remote bus")
-        k = Quantity("reliability factor", self.reliability_factor)
-        pickup = formula_step("Pickup", "K * Imax", k.value * most.value, "kA", K=k, Imax=most)
-        worksheet.add(pickup, STAGE_1.column)
-        stage = OvercurrentStage(STAGE_1, pickup.figure(), directional=None)
+        pickup_ka = self.reliability_factor * worst.i_max_ka
+        pickup = Quantity("pickup", pickup_ka, "kA", _deciding(worst), worst.proof)
+        stage = OvercurrentStage(STAGE_1, pickup, directional=None)
         context.worksheets.set_stage(worst.relay, stage)
+
+    def _write_steps(self, worst: WorstCase, has_pickup: bool, worksheet: Worksheet) -> None:
+        fault = ShortCircuit(worst.relay.remote_bus, worst.initial_fault_type)
+        meaning, intact = "current in the initial condition", Condition(fault, "max", ())
+        initial = Quantity(meaning, worst.i_initial_ka, "kA", intact)
+        worksheet.add(input_step("Initial current", "I", initial), "i_initial_ka")
+        if has_pickup:
+            most = _largest(worst, "largest current for a fault on the remote bus")
+            k = Quantity("reliability factor", self.reliability_factor)
+            pickup = formula_step("Pickup", "K * Imax", k.value * most.value, "kA", K=k, Imax=most)
+            worksheet.add(pickup, STAGE_1.column)
+
+
+def _write_reverse(reverse: Quantity, worksheet: Worksheet) -> None:
+    worksheet.add(input_step("Reverse current", "Irev", reverse))
 
 
 def stage1_pickups(context: RuleContext, relays: Sequence[Relay]) -> dict[Relay, Quantity]:
@@ -96,9 +107,12 @@ def stage1_pickups(context: RuleContext, relays: Sequence[Relay]) -> dict[Relay,
 def _largest(worst: WorstCase, meaning: str) -> Quantity:
     if worst.i_found_ka is not None:
         meaning = f"bound on the {meaning}; these outages give {worst.i_found_ka:.4g} kA"
+    return Quantity(meaning, worst.i_max_ka, "kA", _deciding(worst), worst.proof)
+
+
+def _deciding(worst: WorstCase) -> Condition:
     fault = ShortCircuit(worst.relay.remote_bus, worst.fault_type)
-    deciding = Condition(fault, "max", worst.outages, None, worst.closed, worst.solutions)
-    return Quantity(meaning, worst.i_max_ka, "kA", deciding, worst.proof)
+    return Condition(fault, "max", worst.outages, None, worst.closed, worst.solutions)
 
 
 def _opposite_currents(context: RuleContext, relays: Collection[Relay]) -> dict[Relay, Quantity]:

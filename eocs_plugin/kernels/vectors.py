@@ -1,0 +1,62 @@
+"""Loops over vectors that the compiler can vectorise."""
+
+from eocs_plugin.kernels.compiler import Ints, Phasors, Reals, subkernel
+
+
+@subkernel
+def fill(values: Reals, value: float) -> None:
+    """As an assignment to a slice, which takes far longer to compile."""
+    for i in range(len(values)):
+        values[i] = value
+
+
+@subkernel
+def subtract(result: Phasors, start: Phasors, factor: complex, u: Phasors, count: int) -> None:
+    for i in range(count):
+        result[i] = start[i] - factor * u[i]
+
+
+@subkernel
+def add(total: Phasors, factor: complex, u: Phasors, count: int) -> None:
+    for i in range(count):
+        total[i] += factor * u[i]
+
+
+@subkernel
+def add_reals(total: Reals, factor: float, u: Reals, count: int) -> None:
+    for i in range(count):
+        total[i] += factor * u[i]
+
+
+@subkernel
+def add_parts(total: Reals, factor: complex, u: Reals) -> None:
+    """As `add`, for vectors with a real and an imaginary row."""
+    real, imag, u_real, u_imag = total[0], total[1], u[0], u[1]
+    for i in range(len(real)):
+        real[i] += factor.real * u_real[i] - factor.imag * u_imag[i]
+        imag[i] += factor.real * u_imag[i] + factor.imag * u_real[i]
+
+
+@subkernel
+def copy_parts(target: Reals, source: Reals) -> None:
+    for part in range(2):
+        to, values = target[part], source[part]
+        for i in range(len(to)):
+            to[i] = values[i]
+
+
+@subkernel
+def add_squares(total: Reals, layer: Ints, parts: Reals) -> None:
+    """Add the square of each mode's magnitude to the entry of its candidate."""
+    for m in range(len(layer) - 1):
+        real, imag = parts[0, layer[m] : layer[m + 1]], parts[1, layer[m] : layer[m + 1]]
+        for c in range(len(real)):
+            total[c] += real[c] * real[c] + imag[c] * imag[c]
+
+
+@subkernel
+def dot(one: Phasors, other: Phasors, count: int) -> complex:
+    total = 0j
+    for i in range(count):
+        total += one[i] * other[i]
+    return total
