@@ -19,8 +19,11 @@ from eocs_plugin.kernels.workspace import Workspace
 
 _RELAXED_RATIO = 1.25
 """A search that is out of time skips sets whose bound is within this factor of its best."""
-_MOST_SLACK = 0.019
-"""So does one that takes too much effort: within up to this share, at twice its effort."""
+_SLACK, _LASTING_EXCESS = 0.019, 20
+"""So does one that takes too much effort: within this share, from twice its effort on.
+
+Beyond that many times its effort the share grows, so that even a query with poor bounds ends.
+"""
 
 
 class Incumbent(NamedTuple):
@@ -50,7 +53,8 @@ def skipped_up_to(work: Workspace, incumbent: Incumbent) -> float:
     """The bound up to which a set is not solved, whether or not that leaves a proof."""
     ratio = _RELAXED_RATIO if work.stop_flag[0] == RELAX else incumbent.skip_ratio
     if incumbent.result.effort > incumbent.most_effort:
-        slack = _MOST_SLACK * min(incumbent.result.effort / incumbent.most_effort - 1, 1.0)
+        excess = incumbent.result.effort / incumbent.most_effort - 1
+        slack = _SLACK * max(min(excess, 1.0), excess / _LASTING_EXCESS)
         ratio = ratio if ratio > 1 + slack else 1 + slack
     skipped = ratio * max(incumbent.result.best, work.local.query[0].known)
     return float(skipped if skipped > incumbent.result.threshold else incumbent.result.threshold)

@@ -17,7 +17,7 @@ from eocs_plugin.search.precompute import precompute
 from eocs_plugin.search.queries import ContingencySet
 
 PROVED_WITHIN = 1e-3
-_EFFORT, _LEAST_EFFORT = 5 * 10**10, 200
+_EFFORT, _LEAST_EFFORT = 10**10, 200
 """On a large grid, a few relays would take most of the time to prove within 0.1 %, not 2 %.
 
 A query may enclose this many conditions over the square of the candidates, before it is bounded.

@@ -113,7 +113,8 @@ def test_a_loose_tolerance_gives_a_bound_in_place_of_a_proof():
         for tolerance in (1e-9, 0.1)
     )
     assert (loose["i_max_ka"] >= true["i_max_ka"] * 0.999).all()
-    assert set(loose["proof"]) == {"proved", "bounded"}
+    assert (loose["i_max_ka"] <= 1.1 * loose["i_found_ka"].fillna(loose["i_max_ka"])).all()
+    assert set(loose["proof"][loose["i_max_ka"] > true["i_max_ka"] * 1.001]) == {"bounded"}
 
 
 def test_a_crowbarred_unit_without_voltage_gives_no_current():
