@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain, combinations
@@ -127,10 +128,11 @@ class FaultStudy:
                     notes,
                 )
             except InputError as error:
-                self._networks[case, sequences] = error, notes
+                # Only copies are kept and raised, since a traceback would keep this study alive.
+                self._networks[case, sequences] = copy(error), notes
         network, notes = self._networks[case, sequences]
         if isinstance(network, InputError):
-            raise network.with_traceback(None)
+            raise copy(network)
         if network not in self._reported:
             self._reported.add(network)
             self.report.extend(notes)

@@ -1,7 +1,9 @@
 """`FaultStudy`: terminals, currents under given outages, and work that is done only once."""
 
+import gc
 import math
 import random
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -147,3 +149,18 @@ def test_a_study_can_go_on_after_an_interruption():
     faults.progress = lambda *_: None
     (worst,) = faults.worst_cases([ONE])
     assert (worst.i_max_ka, worst.proof) == (pytest.approx(PHASE_KV / 34.2), "proved")
+
+
+def test_a_study_without_zero_sequence_data_is_freed_at_once():
+    # A watch makes one for each event, and their workspaces are large.
+    study = Study("case14")
+    gc.disable()
+    try:
+        faults = study.fault_study()
+        assert faults.fault_types == ("3ph", "2ph")
+        gc.collect()
+        alive = weakref.ref(faults)
+        del faults
+        assert alive() is None
+    finally:
+        gc.enable()
