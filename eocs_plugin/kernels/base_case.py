@@ -62,11 +62,8 @@ def _find_converters(network: NetworkData, local: LocalPorts, feeding: Ints) -> 
 def _fill_unfaulted(network: NetworkData, work: Workspace, batch: Batch) -> None:
     """Fill in the local ports' values, and the rows' response."""
     local, query, counts = work.local, work.local.query[0], work.local.counts[0]
-    value, transfer, terms = (
-        work.conditions.value[0],
-        work.conditions.transfer[0],
-        local.terms[: counts.terms],
-    )
+    value, transfer = work.conditions.value[0], work.conditions.transfer[0]
+    terms = local.terms[: counts.terms]
     first, nodes, fault = counts.converters, network.converters.node, counts.rows - 1
     for i in range(first):
         value[i] = network.unfaulted_pu[nodes[local.converter[i]]]
@@ -75,10 +72,8 @@ def _fill_unfaulted(network: NetworkData, work: Workspace, batch: Batch) -> None
         value[first + row] = -query.fault_voltage_pu if counts.phases <= row < fault else 0
     for term in terms:
         value[first + term.row] += term.weight * network.unfaulted_pu[term.port]
-        column, entries = (
-            work.columns.entries[fetch(network, work.columns, term.port)],
-            transfer[term.row],
-        )
+        column = work.columns.entries[fetch(network, work.columns, term.port)]
+        entries = transfer[term.row]
         for other in terms:
             entries[first + other.row] += (
                 term.weight * other.weight * column[network.factors.column_of[other.port]]
@@ -126,11 +121,8 @@ def _couple_converters(network: NetworkData, work: Workspace) -> None:
     chosen = local.converter
     local.mutual_sum[:count], work.conditions.induced_pu[0, :count] = 0, 0
     for i in range(0 if network.fixed_converters else count):
-        z_pu, mutual_pu, unfaulted_pu = (
-            local.z_pu[i],
-            local.mutual_pu[i],
-            network.among_converters_pu[chosen[i]],
-        )
+        z_pu, mutual_pu = local.z_pu[i], local.mutual_pu[i]
+        unfaulted_pu = network.among_converters_pu[chosen[i]]
         for j in range(count):
             z_pu[j] = unfaulted_pu[chosen[j]]
         for held in range(work.conditions.held[0]):

@@ -22,11 +22,8 @@ def screen_pair(
     network: NetworkData, work: Workspace, depth: int, one: int, other: int, pair: int
 ) -> float:
     """The bound (7) of a strong pair, with its own amplification."""
-    screen, figures, sums = (
-        work.screen,
-        work.enclosures.figures[depth],
-        work.screen.converters[depth],
-    )
+    screen, figures = work.screen, work.enclosures.figures[depth]
+    sums = work.screen.converters[depth]
     cut, exchange = network.pairs.cut[pair], figures.exchange * network.fixed_converters
     if cut >= 0 and (work.is_on_path[one] or work.is_on_path[other]):
         return np.inf  # The fault may lie within the cut.
@@ -36,11 +33,8 @@ def screen_pair(
         t, reach, added = sums[INFLUENCE, c], sums[REACH, c], cut if cut > 0 else 0.0
         radius += own_radius(p, q, t, reach, network.modes.cut[c] + added, exchange)
         near, far = near_and_far(p, q, t, reach, exchange)
-        nears, fars, kappa = (
-            nears + near * near,
-            fars + far * far,
-            kappa + work.flows.coupling[depth, c],
-        )
+        nears, fars = nears + near * near, fars + far * far
+        kappa = kappa + work.flows.coupling[depth, c]
         most, least = most + screen.most[depth, c] / 2, least + screen.least[depth, c] / 2
     radius += cross_factor(network.pairs.amplification[pair], kappa) * math.sqrt(nears * fars)
     return objective_bound(work.local.query[0].n_numerator > 0, figures.level, most, least, radius)
@@ -134,12 +128,8 @@ def _keep_angles(
 ) -> tuple[float, float]:
     """The same by (9): a change at right angles to a voltage hardly moves its size."""
     trial, found, converters = work.trial, work.enclosures, work.local.counts[0].converters
-    change, weight, v_pu, turning = (
-        trial.gain,
-        found.weight[depth],
-        found.voltage_pu[depth],
-        found.turning[depth],
-    )
+    change, weight = trial.gain, found.weight[depth]
+    v_pu, turning = found.voltage_pu[depth], found.turning[depth]
     change[:converters], noise = 0, 0.0
     for i in range(count):
         noise += _add_gains(network, work, depth, trial.mode[i], -trial.drive[i])
@@ -148,10 +138,8 @@ def _keep_angles(
         size, u_pu = cabs(change[i]), cabs(v_pu[i])
         radial = abs(cabs(v_pu[i] + change[i]) - u_pu) + turning[i] * size / max(u_pu - size, 1e-30)
         size = min(size, radial) + noise
-        influence, squares = (
-            influence + weight[INFLUENCE, i] * size,
-            squares + weight[FEEDBACK, i] * size * size,
-        )
+        influence = influence + weight[INFLUENCE, i] * size
+        squares = squares + weight[FEEDBACK, i] * size * size
     return influence, math.sqrt(squares)
 
 
@@ -160,12 +148,8 @@ def _add_gains(
     network: NetworkData, work: Workspace, depth: int, mode: int, factor: complex
 ) -> float:
     """Add a multiple of a mode's gains to `trial.gain`. Returns the most that rounding can add."""
-    gain, update, count, row = (
-        work.trial.gain,
-        work.flows.update,
-        work.local.counts[0].converters,
-        network.gains.row[mode],
-    )
+    gain, update = work.trial.gain, work.flows.update
+    count, row = work.local.counts[0].converters, network.gains.row[mode]
     if row >= 0:
         unfaulted, chosen = network.gains.gain[row], work.local.converter
         for i in range(count):
@@ -187,11 +171,8 @@ def _bound_modes(
     """(8), from the inverse of the modes' response in `work.trial`."""
     trial, figures, query = work.trial, work.enclosures.figures[depth], work.local.query[0]
     h, mode, sums, error = trial.response, trial.mode, work.screen.refined[depth], trial.error
-    flow, rows, phases = (
-        work.screen.refined_flow[depth],
-        work.flows.rows[depth],
-        work.local.counts[0].phases,
-    )
+    flow = work.screen.refined_flow[depth]
+    rows, phases = work.flows.rows[depth], work.local.counts[0].phases
     radius, feedback = figures.error + influence, 0.0
     for i in range(count):
         for j in range(count):
@@ -224,21 +205,14 @@ def _bound_modes(
 @subkernel
 def _refine(network: NetworkData, work: Workspace, depth: int, c: int) -> None:
     """Work out the flows and the sums (5) of a candidate's modes from their exact gains."""
-    screen, local, conditions, counts = (
-        work.screen,
-        work.local,
-        work.conditions,
-        work.local.counts[0],
-    )
+    screen, local = work.screen, work.local
+    conditions, counts = work.conditions, work.local.counts[0]
     if screen.is_refined[depth, c]:
         return
     screen.is_refined[depth, c] = True
     gain, weight, count = work.trial.gain, work.enclosures.weight[depth], counts.converters
-    flows, current_pu, base_pu = (
-        work.flows.rows[depth, counts.phases],
-        conditions.current_pu[depth],
-        local.base_current_pu,
-    )
+    flows = work.flows.rows[depth, counts.phases]
+    current_pu, base_pu = conditions.current_pu[depth], local.base_current_pu
     for m in range(network.modes.width[c]):
         mode = network.modes.layer[m] + c
         flow, gain[:count] = complex(flows[0, mode], flows[1, mode]), 0
@@ -254,9 +228,5 @@ def _refine(network: NetworkData, work: Workspace, depth: int, c: int) -> None:
             reach += (weight[REACH, i] - moved) * size + noise * moved
             feedback += weight[FEEDBACK, i] * size * size
         screen.refined_flow[depth, mode], sums = flow, screen.refined[depth, mode]
-        sums[INFLUENCE], sums[OFFSET], sums[REACH], sums[FEEDBACK] = (
-            influence,
-            offset,
-            reach,
-            math.sqrt(feedback),
-        )
+        sums[INFLUENCE], sums[OFFSET] = influence, offset
+        sums[REACH], sums[FEEDBACK] = reach, math.sqrt(feedback)

@@ -4,7 +4,6 @@ import numpy as np
 
 from eocs_plugin.kernels.base_case import start_query
 from eocs_plugin.kernels.bounds import bound_set, screen_pair
-from eocs_plugin.kernels.byref import by_reference
 from eocs_plugin.kernels.candidates import count_out, list_candidates
 from eocs_plugin.kernels.compiler import Ints, Reals, kernel, subkernel
 from eocs_plugin.kernels.constants import NO_INFEED, NO_VALUE, NOISE, ONE_SOLUTION, STOP
@@ -32,13 +31,12 @@ _LEAST_SHORTCUT = 1e-6
 
 
 @kernel
-def search_batch(shared: NetworkData, own: Workspace, packed: Batch) -> None:
+def search_batch(network: NetworkData, work: Workspace, batch: Batch) -> None:
     """Search every query of a batch, and fill in the batch's results and outages."""
-    network, work, batch = by_reference(shared), by_reference(own), by_reference(packed)
     for i in range(len(batch.queries)):
         query, result, outages = batch.queries[i], batch.results[i], batch.outages[i]
         limits = batch.tolerance, batch.skip_ratio, batch.most_effort
-        incumbent, k = by_reference(Incumbent(result, outages, *limits)), outages.shape[1]
+        incumbent, k = Incumbent(result, outages, *limits), len(outages[0])
         result.infeed = start_query(network, work, batch, i)
         result.initial, result.solutions = NO_VALUE if query.n_denominator else 0.0, ONE_SOLUTION
         if result.infeed != NO_INFEED and work.conditions.live[0, 0]:
@@ -168,10 +166,8 @@ def _cover_pairs(network: NetworkData, work: Workspace, incumbent: Incumbent, de
     """Cover all pairs of free candidates after a condition."""
     free, scores, coupling = work.free, work.screen.bound[depth], work.flows.coupling[depth]
     # A bound cannot tell that converters or motors alone keep no fault alive.
-    seeks, anywhere = (
-        seeks_no_infeed(work, incumbent, depth + 2),
-        _has_left_path(network, work, depth),
-    )
+    seeks = seeks_no_infeed(work, incumbent, depth + 2)
+    anywhere = _has_left_path(network, work, depth)
     for position in range(len(free)):
         is_close = work.is_unbounded[position] or not coupling[position] <= CLOSE
         is_close |= seeks and (anywhere or work.is_on_path[position])
@@ -208,12 +204,8 @@ def _cover_strong_pairs(
     network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int
 ) -> None:
     """Bound each strong pair of free candidates that their scores do not cover."""
-    pairs, free, tolerated, result = (
-        network.pairs,
-        work.free,
-        work.screen.tolerated,
-        incumbent.result,
-    )
+    pairs, free = network.pairs, work.free
+    tolerated, result = work.screen.tolerated, incumbent.result
     if skipped_up_to(work, incumbent) > result.threshold:
         # No more is tolerated than has been left unproved already.
         score(network, work, depth, max(result.threshold, result.unproved))
@@ -239,12 +231,8 @@ def _cover_strong_pairs(
 def _cover_singles(network: NetworkData, work: Workspace, incumbent: Incumbent, depth: int) -> None:
     """Cover each free candidate after a condition."""
     screen, free, figures = work.screen, work.free, work.enclosures.figures[depth]
-    bound, most, least, coupling = (
-        screen.bound[depth],
-        screen.most[depth],
-        screen.least[depth],
-        work.flows.coupling[depth],
-    )
+    bound, most = screen.bound[depth], screen.most[depth]
+    least, coupling = screen.least[depth], work.flows.coupling[depth]
     if seeks_no_infeed(work, incumbent, depth + 1):
         anywhere = _has_left_path(network, work, depth)
         for position in range(len(free)):
@@ -328,14 +316,13 @@ def _consider(
 
 @kernel
 def evaluate_sets(
-    shared: NetworkData, own: Workspace, one: Batch, sets: Ints, found: Reals
+    network: NetworkData, work: Workspace, batch: Batch, sets: Ints, found: Reals
 ) -> None:
     """Solve a batch's only query for each of `sets`, which are padded with -1.
 
     Row 0 of `found` gets the objective, or NaN for a forbidden set. Row 1 gets what `solve`
     says of the solutions.
     """
-    network, work, batch = by_reference(shared), by_reference(own), by_reference(one)
     found[0], found[1] = NO_VALUE if batch.queries[0].n_denominator else 0.0, ONE_SOLUTION
     batch.results[0].infeed = start_query(network, work, batch, 0)
     watched = 1 + work.local.counts[0].converters

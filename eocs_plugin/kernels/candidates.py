@@ -16,7 +16,7 @@ def list_candidates(network: NetworkData, work: Workspace) -> int:
         free[c] = (modes.width[c] > 0) | (modes.cut[c] > 0) | work.is_unbounded[c]
     # An outage beyond the fault turns fixed converters too.
     if counts.is_shielded and not (network.fixed_converters and counts.converters):
-        local.behind[-1] = False
+        local.behind[len(local.behind) - 1] = False
         for c in range(len(free)):
             is_behind, candidate = False, modes.candidate[c]
             for branch in candidates.branch[

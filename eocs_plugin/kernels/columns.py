@@ -3,7 +3,6 @@
 from eocs_plugin.kernels.compiler import Phasors, Reals, subkernel
 from eocs_plugin.kernels.inputs import Modes, NetworkData
 from eocs_plugin.kernels.lu import solve_column
-from eocs_plugin.kernels.vectors import fill
 from eocs_plugin.kernels.workspace import ColumnCache
 
 
@@ -20,23 +19,17 @@ def fetch(network: NetworkData, columns: ColumnCache, port: int) -> int:
         columns.slot_of[port], columns.port_in[slot] = slot, port
         solve_column(network.factors, port, columns.entries[slot])
         read_modes(network.modes, columns.entries[slot], columns.modes[slot])
-    used_at[-1] += 1
-    used_at[slot] = used_at[-1]
+    used_at[len(used_at) - 1] += 1
+    used_at[slot] = used_at[len(used_at) - 1]
     return int(slot)
 
 
 @subkernel
 def read_modes(modes: Modes, column: Phasors, parts: Reals) -> None:
     """Fill `parts` with the modes' values, from a column."""
-    mode, place, weight, real, imag = (
-        modes.term_mode,
-        modes.term_place,
-        modes.term_weight,
-        parts[0],
-        parts[1],
-    )
-    fill(real, 0.0)
-    fill(imag, 0.0)
+    mode, place = modes.term_mode, modes.term_place
+    weight, real, imag = modes.term_weight, parts[0], parts[1]
+    parts[:] = 0
     for term in range(len(mode)):
         value = weight[term] * column[place[term]]
         real[mode[term]] += value.real

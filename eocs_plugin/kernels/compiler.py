@@ -3,17 +3,18 @@
 import hashlib
 import logging
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
-from eocs_plugin.kernels.linking import SubkernelCompiler
+from eocs_plugin.kernels.byref import ByReference
+from eocs_plugin.kernels.linking import KernelCompiler, SubkernelCompiler
 
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
@@ -35,9 +36,8 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     has_cache, is_given = True, False
 
     def on_start(self, compiling: event.Event) -> None:
-        if self.is_given or not compiling.data["dispatcher"].py_func.__module__.startswith(
-            __package__
-        ):
+        module = compiling.data["dispatcher"].py_func.__module__
+        if self.is_given or not module.startswith(__package__):
             return
         self.is_given = True
         if self.has_cache:
@@ -58,23 +58,37 @@ event.register("numba:compile", notice)
 
 
 def kernel(function: F) -> F:
-    """Compile on first use, and keep the result on disk.
+    """Compile on the first call from Python, and keep the result on disk.
 
-    A kernel releases the interpreter lock, and gives infinity for a division by zero.
+    A kernel releases the interpreter lock, and gives infinity for a division by zero. It sees its
+    arrays as `views`. Other kernels can call it as a subkernel.
     """
     # numba would notice a change to this function's file, but not to the kernels that it calls.
     function.__qualname__ += f"_{_digest()}"
+    options = _OPTIONS | {"pipeline_class": KernelCompiler}
     try:
-        return cast(F, numba.njit(function, cache=True, **_OPTIONS))
+        compiled = numba.njit(function, cache=True, **options)
     except RuntimeError:
         # The cache holds code, so a folder that other users can write to will not do instead.
-        notice.has_cache = False
-        return cast(F, numba.njit(function, **_OPTIONS))
+        notice.has_cache, compiled = False, numba.njit(function, **options)
+
+    @wraps(function)
+    def call(*arguments: object) -> object:
+        return compiled(*map(_passed, arguments))
+
+    inner = _OPTIONS | {"pipeline_class": SubkernelCompiler}
+    overload(call, jit_options=inner, strict=False)(lambda *_: function)
+    vars(call)["compiled"] = compiled
+    return cast(F, call)
 
 
 def subkernel(function: F) -> F:
     """A kernel that is compiled only into others. Called from Python, it runs uncompiled."""
     return cast(F, register_jitable(pipeline_class=SubkernelCompiler, **_OPTIONS)(function))
+
+
+def _passed(argument: object) -> object:
+    return ByReference(argument) if isinstance(argument, tuple | np.ndarray) else argument
 
 
 @cache

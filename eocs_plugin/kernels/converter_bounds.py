@@ -47,11 +47,8 @@ def enclose(
     The bounds hold around any currents. They are made just sharp enough for `threshold`, or for
     the condition's value raised by the share `least_gain`. Returns the condition's own bound.
     """
-    figures, query, count = (
-        work.enclosures.figures[depth],
-        work.local.query[0],
-        work.local.counts[0].converters,
-    )
+    figures = work.enclosures.figures[depth]
+    query, count = work.local.query[0], work.local.counts[0].converters
     reached, accuracy, most, least = np.inf, _COARSE, 1.0, 1.0
     while accuracy < reached / 2:
         if network.fixed_converters:
@@ -85,11 +82,8 @@ def enclose(
 @subkernel
 def _fill_to_relay(work: Workspace, depth: int) -> float:
     """Fill in each converter's |g| of (2). Returns the most that they can add together."""
-    transfer, counts, query = (
-        work.conditions.transfer[depth],
-        work.local.counts[0],
-        work.local.query[0],
-    )
+    transfer = work.conditions.transfer[depth]
+    counts, query = work.local.counts[0], work.local.query[0]
     to_relay, level, total = work.enclosures.to_relay, work.enclosures.figures[depth].level, 0.0
     for i in range(counts.converters):
         top = bottom = 0.0
@@ -110,12 +104,8 @@ def _fill_slopes(converters: Converters, work: Workspace, depth: int, floor_pu: 
     Where the converters around one are too strongly coupled to it, its slope is lowered at the
     price of a higher floor: an error that does not fade with an outage's distance.
     """
-    local, conditions, found, count = (
-        work.local,
-        work.conditions,
-        work.enclosures,
-        work.local.counts[0].converters,
-    )
+    local, conditions = work.local, work.conditions
+    found, count = work.enclosures, work.local.counts[0].converters
     outages, seen = range(conditions.held[0], conditions.held[depth]), work.trial.iteration
     weight = found.weight[depth]
     for held in outages:
@@ -124,11 +114,8 @@ def _fill_slopes(converters: Converters, work: Workspace, depth: int, floor_pu: 
             found.update_size[held, i] = cabs(conditions.update[held, i])
             found.update_sum[held] += found.update_size[held, i] * local.scale_pu[i]
     for i in range(count):
-        converter, scale_pu, i_pu = (
-            local.converter[i],
-            local.scale_pu[i],
-            conditions.current_pu[depth, i],
-        )
+        converter, scale_pu = local.converter[i], local.scale_pu[i]
+        i_pu = conditions.current_pu[depth, i]
         z_pu, mutual = local.z_pu[i, i], local.mutual_sum[i]
         for held in outages:
             size = found.update_size[held, i]
@@ -274,12 +261,8 @@ def _propagate(work: Workspace, depth: int, source: Reals, total: Reals, enough:
 @subkernel
 def _weigh_fixed(network: NetworkData, work: Workspace, depth: int, most: float) -> None:
     """The weights of converters that keep their size and only turn: (10)."""
-    local, found, figures, counts = (
-        work.local,
-        work.enclosures,
-        work.enclosures.figures[depth],
-        work.local.counts[0],
-    )
+    local, found = work.local, work.enclosures
+    figures, counts = work.enclosures.figures[depth], work.local.counts[0]
     to_fault, weight = work.conditions.transfer[depth, counts.rows - 1], found.weight[depth]
     voltage_pu = abs(local.query[0].fault_voltage_pu)
     fault_pu = voltage_pu * cabs(to_fault[counts.ports - 1])

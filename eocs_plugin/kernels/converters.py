@@ -95,11 +95,8 @@ def converter_disc(
                 continue
             least = min(least[0], at[0]), min(least[1], at[1]), min(least[2], at[2])
             most = max(most[0], at[0]), max(most[1], at[1]), max(most[2], at[2])
-        half, power_pu, limit_pu = (
-            converters.units[unit, 0] / 2,
-            converters.units[unit, 1],
-            converters.units[unit, 2],
-        )
+        half = converters.units[unit, 0] / 2
+        power_pu, limit_pu = converters.units[unit, 1], converters.units[unit, 2]
         low = complex(least[0] + _active_pu(power_pu, limit_pu, most[2], high_pu), -most[1])
         high = complex(most[0] + _active_pu(power_pu, limit_pu, least[2], low_pu), -least[1])
         centre += half * (high + low)

@@ -52,11 +52,8 @@ def _fill_unfaulted(network: NetworkData, work: Workspace) -> None:
     """The rows before the fault, and the first part of the connections' updates."""
     local, flows, columns, counts = work.local, work.flows, work.columns, work.local.counts[0]
     rows, nodes = flows.rows[0], network.converters.node
-    flows.coupling[0], rows[: counts.phases + 1], flows.update[: local.query[0].connections] = (
-        0,
-        0,
-        0,
-    )
+    flows.coupling[0], rows[: counts.phases + 1] = 0, 0
+    flows.update[: local.query[0].connections] = 0
     for term in local.terms[: counts.terms]:
         column, held = columns.modes[fetch(network, columns, term.port)], term.row - counts.phases
         if held < 0:
@@ -89,7 +86,7 @@ def is_constant(work: Workspace) -> bool:
         together += cabs2(value[counts.converters + top])
         for i in range(counts.converters):
             apart += cabs2(transfer[top, i] - transfer[bottom, i])
-        for mode in range(rows.shape[2]):
+        for mode in range(len(rows[0, 0])):
             for part in range(2):
                 apart += (rows[top, part, mode] - rows[bottom, part, mode]) ** 2
     return apart < 1e-22 * together

@@ -107,10 +107,8 @@ def find_solutions(
         if not off <= CONVERGED:
             return 0, NOT_CONVERGED
         if off != _KNOWN:
-            count, is_excited = (
-                count + 1,
-                is_excited or is_self_excited(converters, equations, scratch),
-            )
+            count = count + 1
+            is_excited = is_excited or is_self_excited(converters, equations, scratch)
         attempt += 1
         if attempt == starts and count > 1:
             two_states = _find_other_states(converters, equations, scratch, count)
@@ -139,19 +137,10 @@ def iterate(
     Returns:
         The largest share that is left, or -1 at one of the first `known` solutions in `scratch`.
     """
-    chosen, live, update, sums = (
-        equations.chosen,
-        equations.live,
-        equations.update,
-        scratch.update_sum,
-    )
-    last_step, damping, count, has_floors, worst = (
-        scratch.last_step_pu,
-        scratch.damping,
-        len(chosen),
-        False,
-        0.0,
-    )
+    chosen, live = equations.chosen, equations.live
+    update, sums = equations.update, scratch.update_sum
+    last_step, damping = scratch.last_step_pu, scratch.damping
+    count, has_floors, worst = len(chosen), False, 0.0
     for i in range(count):
         last_step[i], damping[i] = 0, 1
         has_floors |= scratch.floor_pu[i] != 0

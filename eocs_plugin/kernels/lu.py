@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from eocs_plugin.kernels.compiler import Ints, Phasors, kernel, subkernel
 
 Places = NDArray[np.uint32]
-"""Indices that cannot be negative, which spares the compiled code a test for each."""
+"""Indices that cannot be negative, and take half the memory."""
 
 
 class Triangle(NamedTuple):
@@ -38,8 +38,7 @@ class Factors(NamedTuple):
 def solve_column(factors: Factors, port: int, column: Phasors) -> None:
     """Fill `column` with the response to a unit drive at `port`."""
     row, sequence = factors.row_of[port], 0
-    for i in range(len(column)):
-        column[i] = 0
+    column[:] = 0
     column[row] = 1
     while factors.ranges[sequence + 1] <= row:
         sequence += 1
@@ -59,8 +58,7 @@ def solve_driven(factors: Factors, values: Phasors, sequence: int) -> None:
     # Columns have two or three entries, so one loop over all is far quicker than one for each.
     row, column, entry = upper.row, upper.column, upper.entry
     for k in range(upper.first[end] - 1, upper.first[first] - 1, -1):
-        at = np.uint64(k)
-        values[row[at]] -= entry[at] * values[column[at]]
+        values[row[k]] -= entry[k] * values[column[k]]
 
 
 @kernel

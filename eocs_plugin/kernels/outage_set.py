@@ -140,9 +140,7 @@ def objective_bound(
     has_numerator: bool, level: float, most: float, least: float, radius: float
 ) -> float:
     """The most that the objective can be, by (2). `level` is 0 if it has no denominator."""
-    top, bottom = (
-        most + radius if has_numerator else most,
-        least - radius / level if level else least,
-    )
+    top = most + radius if has_numerator else most
+    bottom = least - radius / level if level else least
     bound = most / bottom if top / least <= most / bottom else top / least
     return np.inf if not bottom > NO_CURRENT_KA else 0.0 if top < NO_CURRENT_KA else bound

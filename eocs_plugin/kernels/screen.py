@@ -26,12 +26,8 @@ def fill_screen(network: NetworkData, work: Workspace, depth: int, outages: floa
     """Fill in the norms, and the centres for sets of one or two further outages."""
     screen, query, counts = work.screen, work.local.query[0], work.local.counts[0]
     rows, layer, centre = work.flows.rows[depth], network.modes.layer, work.enclosures.centre[depth]
-    most, least, transfer, flow = (
-        screen.most[depth],
-        screen.least[depth],
-        screen.transfer[depth],
-        screen.flow[depth],
-    )
+    most, least = screen.most[depth], screen.least[depth]
+    transfer, flow = screen.transfer[depth], screen.flow[depth]
     real, imag, squares = screen.shift[0], screen.shift[1], screen.scratch[0]
     most[:], least[:], transfer[:], flow[:] = 0 if query.n_numerator else 1, 1, 0, 0
     screen.is_refined[depth] = False
@@ -70,12 +66,8 @@ def _subtract_products(
 ) -> None:
     for m in range(len(layer) - 1):
         first, end = layer[m], layer[m + 1]
-        p_real, p_imag, q_real, q_imag = (
-            p[0, first:end],
-            p[1, first:end],
-            q[0, first:end],
-            q[1, first:end],
-        )
+        p_real, p_imag = p[0, first:end], p[1, first:end]
+        q_real, q_imag = q[0, first:end], q[1, first:end]
         for c in range(len(p_real)):
             real[c] -= factor * (p_real[c] * q_real[c] - p_imag[c] * q_imag[c])
         for c in range(len(p_real)):
@@ -94,17 +86,10 @@ def _add_up_converters(network: NetworkData, work: Workspace, depth: int) -> Non
 
     Of many converters, only those with much influence are taken one by one.
     """
-    local, gains, conditions, figures = (
-        work.local,
-        network.gains,
-        work.conditions,
-        work.enclosures.figures[depth],
-    )
-    count, roots, totals = (
-        local.counts[0].converters,
-        work.screen.scratch[0],
-        work.screen.converters[depth],
-    )
+    local, gains = work.local, network.gains
+    conditions, figures = work.conditions, work.enclosures.figures[depth]
+    count, roots = local.counts[0].converters, work.screen.scratch[0]
+    totals = work.screen.converters[depth]
     totals[:] = 0
     if count == 0:
         return
@@ -112,11 +97,8 @@ def _add_up_converters(network: NetworkData, work: Workspace, depth: int) -> Non
     for c in range(len(roots)):
         roots[c] = np.sqrt(coupling[c])
     for kind in range(4):
-        weight, total, is_square = (
-            work.enclosures.weight[depth, kind],
-            totals[kind],
-            kind == FEEDBACK,
-        )
+        weight = work.enclosures.weight[depth, kind]
+        total, is_square = totals[kind], kind == FEEDBACK
         common = 0.0
         for i in range(count if count > FEW_CONVERTERS else 0):
             common = max(common, weight[i] / local.scale_pu[i])
@@ -149,17 +131,10 @@ def _add_up_converters(network: NetworkData, work: Workspace, depth: int) -> Non
 @subkernel
 def bound_singles(network: NetworkData, work: Workspace, depth: int) -> None:
     """Fill `screen.bound` with (6)."""
-    screen, figures, sums = (
-        work.screen,
-        work.enclosures.figures[depth],
-        work.screen.converters[depth],
-    )
-    p, q, kappa, cut = (
-        screen.transfer[depth],
-        screen.flow[depth],
-        work.flows.coupling[depth],
-        network.modes.cut,
-    )
+    screen, figures = work.screen, work.enclosures.figures[depth]
+    sums = work.screen.converters[depth]
+    p, q = screen.transfer[depth], screen.flow[depth]
+    kappa, cut = work.flows.coupling[depth], network.modes.cut
     t, offset, reach, b = sums[INFLUENCE], sums[OFFSET], sums[REACH], sums[FEEDBACK]
     gain, error, radius = screen.scratch[0], screen.scratch[1], screen.scratch[2]
     moves = 0.0 if network.fixed_converters else 1.0
@@ -188,17 +163,10 @@ def score(network: NetworkData, work: Workspace, depth: int, threshold: float) -
 
     The higher of two scores bounds their pair. This also fills `screen.tolerated`.
     """
-    screen, figures, sums = (
-        work.screen,
-        work.enclosures.figures[depth],
-        work.screen.converters[depth],
-    )
-    p, q, kappa, cut = (
-        screen.transfer[depth],
-        screen.flow[depth],
-        work.flows.coupling[depth],
-        network.modes.cut,
-    )
+    screen, figures = work.screen, work.enclosures.figures[depth]
+    sums = work.screen.converters[depth]
+    p, q = screen.transfer[depth], screen.flow[depth]
+    kappa, cut = work.flows.coupling[depth], network.modes.cut
     t, offset, reach, b = sums[INFLUENCE], sums[OFFSET], sums[REACH], sums[FEEDBACK]
     slack, error, radius, free = screen.scratch[0], screen.scratch[1], screen.scratch[2], work.free
     most_kappa = most_b = most_q = 0.0
@@ -206,16 +174,11 @@ def score(network: NetworkData, work: Workspace, depth: int, threshold: float) -
         if free[c]:
             most_kappa, most_b = max(most_kappa, kappa[c]), max(most_b, b[c])
             most_q = max(most_q, q[c] + reach[c] + cut[c])
-    chi, feedback = (
-        cross_factor(1 / (1 - STRONG_PAIR), 2 * most_kappa),
-        2 * (1 + _MOST_CROSS) * most_b * most_q,
-    )
+    chi = cross_factor(1 / (1 - STRONG_PAIR), 2 * most_kappa)
+    feedback = 2 * (1 + _MOST_CROSS) * most_b * most_q
     stretch = max(threshold / figures.level, 1.0) if figures.level else 1.0
-    most, least, exchange = (
-        screen.most[depth],
-        screen.least[depth],
-        figures.exchange * network.fixed_converters,
-    )
+    most, least = screen.most[depth], screen.least[depth]
+    exchange = figures.exchange * network.fixed_converters
     for c in range(len(p)):
         error[c] = min(reach[c], offset[c] + b[c] * feedback)
     for c in range(len(p)):

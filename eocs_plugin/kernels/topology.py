@@ -56,10 +56,8 @@ def separates(graph: Graph, start: int, blocked: int, reached: Bools, queue: Int
 
     Only then is `reached` complete. Otherwise the search ends early, close to the node.
     """
-    earth, neighbours = (
-        len(reached) - 1,
-        graph.neighbour[graph.first[blocked] : graph.first[blocked + 1]],
-    )
+    earth = len(reached) - 1
+    neighbours = graph.neighbour[graph.first[blocked] : graph.first[blocked + 1]]
     reached[:] = False
     if start == blocked:
         return True

@@ -4,13 +4,6 @@ from eocs_plugin.kernels.compiler import Ints, Phasors, Reals, subkernel
 
 
 @subkernel
-def fill(values: Reals, value: float) -> None:
-    """As an assignment to a slice, which takes far longer to compile."""
-    for i in range(len(values)):
-        values[i] = value
-
-
-@subkernel
 def subtract(result: Phasors, start: Phasors, factor: complex, u: Phasors, count: int) -> None:
     for i in range(count):
         result[i] = start[i] - factor * u[i]

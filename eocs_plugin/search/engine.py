@@ -7,7 +7,7 @@ ports. So the kernels need to know nothing of fault types or positions.
 import math
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from typing import Self, cast
@@ -20,6 +20,7 @@ from eocs_plugin.faults.kinds import SequenceConnection, branch_weights, sequenc
 from eocs_plugin.faults.network import BASE_MVA
 from eocs_plugin.grid import Relay, Terminal
 from eocs_plugin.kernels.branch_and_bound import search_batch
+from eocs_plugin.kernels.byref import ByReference
 from eocs_plugin.kernels.constants import BEST_SET, GO, NO_INFEED_SET, RELAX, STOP, TIE_TOLERANCE
 from eocs_plugin.kernels.inputs import Batch, NetworkData, PackedQuery, Term, new_results, records
 from eocs_plugin.kernels.workspace import Workspace, new_workspace
@@ -51,8 +52,8 @@ class Engine:
 
     def __post_init__(self) -> None:
         # A workspace is large, so it is freed with its thread.
-        self._workspaces: WeakKeyDictionary[threading.Thread, Workspace] = WeakKeyDictionary()
-        self._cancelled = False
+        self._workspaces = WeakKeyDictionary[threading.Thread, ByReference[Workspace]]()
+        self._data, self._cancelled = ByReference(self.data), False
 
     def __call__(self, queries: Sequence[CurrentQuery]) -> list[QueryResult]:
         if self.time_limit_s is not None and any(q.is_for_stage1 for q in queries):
@@ -66,7 +67,7 @@ class Engine:
     def cancel(self) -> None:
         self._cancelled = True
         for workspace in list(self._workspaces.values()):
-            workspace.stop_flag[0] = STOP
+            workspace.value.stop_flag[0] = STOP
 
     @property
     def k(self) -> int:
@@ -75,12 +76,19 @@ class Engine:
     @property
     def workspace(self) -> Workspace:
         """The workspace of the calling thread."""
+        return self._workspace().value
+
+    def call(self, kernel: Callable[..., None], *arguments: object) -> None:
+        """Call a kernel with the network's data, this thread's workspace and more arguments."""
+        kernel(self._data, self._workspace(), *arguments)
+
+    def _workspace(self) -> ByReference[Workspace]:
         if (thread := threading.current_thread()) not in self._workspaces:
             nearby, converters = self.network.nearby, len(self.network.converters.node)
             most = converters if nearby is None else int(np.diff(nearby.indptr).max(initial=0))
-            self._workspaces[thread] = new_workspace(self.data, self.k, most)
+            self._workspaces[thread] = ByReference(new_workspace(self.data, self.k, most))
         if self._cancelled:
-            self._workspaces[thread].stop_flag[0] = STOP
+            self._workspaces[thread].value.stop_flag[0] = STOP
         return self._workspaces[thread]
 
     def _results(self, queries: Sequence[CurrentQuery], batch: Batch) -> Iterator[QueryResult]:
@@ -109,7 +117,7 @@ class Engine:
         batch = make_batch(
             self.network, queries, self.k, self.tolerance, self.skip_ratio, self.most_effort
         )
-        search_batch(self.data, self.workspace, batch)
+        self.call(search_batch, batch)
         return list(self._results(queries, batch))
 
     def _search_in_time(self, query: CurrentQuery, limit_s: float) -> QueryResult:
@@ -243,10 +251,8 @@ def _add_connections(
         points = [[(node, 1.0)] for node in network.nodes(fault.bus)]
         series_pu = [0j] * network.sequences
     else:
-        branches, share = (
-            network.branches[fault.line][: network.sequences],
-            _from_start(network, fault),
-        )
+        branches = network.branches[fault.line][: network.sequences]
+        share = _from_start(network, fault)
         weights = 1 - share, -share * network.taps.item(branches[0], 1)
         points = [
             list(zip(network.ends[branch].tolist(), weights, strict=True)) for branch in branches

@@ -76,11 +76,9 @@ class OutageEvaluator:
         engine, count = self._engine, len(self._contingencies.candidates)
         padded = np.full((len(sets), engine.k), -1)
         for row, outages in zip(padded, sets, strict=True):
-            if len({c for c in outages if 0 <= c < count}) != len(outages) or len(outages) > len(
-                row
-            ):
+            if not len({c for c in outages if 0 <= c < count}) == len(outages) <= engine.k:
                 raise ValueError(f"{outages} are not at most {engine.k} different candidates")
             row[: len(outages)] = outages
         batch, found = make_batch(engine.network, [query], engine.k, 0.0), np.zeros((2, len(sets)))
-        evaluate_sets(engine.data, engine.workspace, batch, padded, found)
+        engine.call(evaluate_sets, batch, padded, found)
         return found[0], found[1].astype(np.int64), INFEEDS[batch.results["infeed"][0]]

@@ -44,12 +44,17 @@ class Exact(QuerySearch):
         if context and context["version"] == 1:
             self._proved_within = self.tolerance
 
+    @property
+    def may_skip_unproved(self) -> bool:
+        """Whether a set within `tolerance` of the best may be skipped, leaving its row bounded."""
+        return self.tolerance > self._proved_within
+
     def query_solver(
         self, network: Network, contingencies: ContingencySet, progress: Progress = no_progress
     ) -> QuerySolver:
         data = precompute(network, contingencies, progress=progress)
         tolerance = min(self.tolerance, self._proved_within) if self.prune else math.nan
-        skip_ratio = 1 + self.tolerance if self.tolerance > tolerance else math.nan
+        skip_ratio = 1 + self.tolerance if self.prune and self.may_skip_unproved else math.nan
         most_effort = sys.maxsize
         if tolerance == PROVED_WITHIN and contingencies.k <= 2:
             most_effort = max(_EFFORT // (1 + len(contingencies.candidates)) ** 2, _LEAST_EFFORT)

@@ -55,10 +55,8 @@ class Entries:
             for m in range(width):
                 pivot = response[:, m, m]
                 has_loop = abs(pivot) > NEGLIGIBLE_PU
-                self.own_pu[entries[:, m]], pivot = (
-                    abs(pivot) * has_loop,
-                    np.where(has_loop, pivot, 1),
-                )
+                self.own_pu[entries[:, m]] = abs(pivot) * has_loop
+                pivot = np.where(has_loop, pivot, 1)
                 self.weight[: m + 1, entries[:, m]] = weights[:, m, m::-1].T / np.sqrt(pivot)
                 factors = response[:, m + 1 :, m, None] * (has_loop / pivot)[:, None, None]
                 response[:, m + 1 :] -= factors * response[:, None, m]
@@ -110,10 +108,8 @@ class Entries:
         is_positive = network.sequence[self._branch] == POSITIVE
         modes, bridges = entry[is_positive[entry]], np.flatnonzero(is_positive & (self.own_pu == 0))
         count = len(converters.node) if len(self.port) else 0
-        gain, sizes = (
-            np.empty((len(modes), count), np.complex64),
-            np.zeros((count, size), np.float32),
-        )
+        gain = np.empty((len(modes), count), np.complex64)
+        sizes = np.zeros((count, size), np.float32)
         cut, sums, at = np.zeros(size), np.zeros((2, size)), position[self.owner]
         for start in range(0, count, BLOCK):
             block = slice(start, start + BLOCK)

@@ -84,7 +84,7 @@ def test_one_thread_two_threads_and_dask_agree_to_the_bit(address):
     def compilations():
         from eocs_plugin.kernels.branch_and_bound import search_batch
 
-        return [str(signature) for signature in search_batch.signatures]
+        return [str(signature) for signature in search_batch.compiled.signatures]
 
     with Client(address, set_as_default=False) as client:
         (there,) = client.run(compilations).values()

@@ -92,10 +92,8 @@ def bounds_and_values(seed):
     )
     sequences, types = [(1, ["3ph"]), (3, ["2ph", "1ph", "2ph-e"])][seed % 4 == 0]
     method = Iec60909() if seed % 5 == 3 else Superposition()
-    network, outages = (
-        method.network(grid, ImportReport(), "max", sequences),
-        random_outages(grid, seed, 3),
-    )
+    network = method.network(grid, ImportReport(), "max", sequences)
+    outages = random_outages(grid, seed, 3)
     engine, evaluator = EXACT.query_solver(network, outages), OutageEvaluator(network, outages)
     queries = largest_current(relays_of(grid)[0], types[0]), *random_queries(grid, seed, 2, types)
     for query, first in zip(queries, [(), (), (seed % 7,)], strict=True):
@@ -134,10 +132,8 @@ def test_no_bound_is_below_its_sets_value(seeds):
 )
 @pytest.mark.parametrize("output_pu", [0, 0.3, 1])
 def test_no_secant_is_steeper_or_longer_than_its_table_says(model, output_pu):
-    curve, u_pu = (
-        model.characteristic(output_pu),
-        np.random.default_rng(0).uniform(0, 1.6, 500) ** 2,
-    )
+    curve = model.characteristic(output_pu)
+    u_pu = np.random.default_rng(0).uniform(0, 1.6, 500) ** 2
     current_pu = np.array([curve.current_pu(each) for each in u_pu])
     change_pu = current_pu - current_pu[:, None]
     secant = change_pu / (u_pu - u_pu[:, None] + np.eye(len(u_pu)))

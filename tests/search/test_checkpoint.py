@@ -129,6 +129,16 @@ def test_answers_on_another_subject_are_not_used(file, change, caplog):
     assert len(known(file.parent)) == 3
 
 
+def test_what_version_1_proved_within_a_wide_tolerance_is_not_proved_in_version_2(tmp_path, eager):
+    first, second = (
+        replace(KEY, search=Exact.model_validate({"tolerance": 0.05}, context={"version": version}))
+        for version in (1, 2)
+    )
+    Checkpoint(tmp_path, first, {}).section(first).add({QUERIES[0]: RESULTS[0]})
+    assert known(tmp_path, first, first) == {0: RESULTS[0]}
+    assert known(tmp_path, second, second) == {}
+
+
 def test_answers_of_other_software_are_not_used(file, monkeypatch):
     assert known(file.parent, plugins={"eocs-tables": "2"}) == {}
     monkeypatch.setattr(checkpoint, "version", lambda name: "99")
