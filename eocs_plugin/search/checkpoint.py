@@ -23,7 +23,6 @@ from eocs_plugin import wording
 from eocs_plugin.faults import FaultMethod
 from eocs_plugin.faults.method import Case
 from eocs_plugin.grid import Grid
-from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.interface import Search
 from eocs_plugin.search.queries import ContingencySet, CurrentQuery, QueryResult
 
@@ -54,7 +53,7 @@ class CheckpointKey:
     def digest(self) -> str:
         parts = [(part.name, part.model_dump(mode="json")) for part in (self.method, self.search)]
         # Version 1 of a scenario calls rows proved that version 2, with the same options, bounds.
-        if isinstance(self.search, Exact) and self.search.may_skip_unproved:
+        if getattr(self.search, "may_skip_unproved", False):
             parts.append(("may_skip_unproved", {}))
         return _digest((self.grid.fingerprint, parts, self.contingencies, self.case))
 
