@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from eocs_plugin.kernels.compiler import notice
+from eocs_plugin.search import blocks
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = (ROOT.parent / "shared").resolve()
@@ -23,6 +24,15 @@ def shared():
         reason = "the folder ../shared, with other people's grids, is absent"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     return SHARED
+
+
+@pytest.fixture
+def small_blocks(monkeypatch, request):
+    """Search a small grid in many blocks, as a large one is. Every fourth seed keeps its one."""
+    seed = request.node.callspec.params.get("seed", 2)
+    if seed % 4:
+        monkeypatch.setattr(blocks, "MOST_IN_ONE_BLOCK", 0)
+        monkeypatch.setattr(blocks, "BLOCK", [1, 2, 3, 5, 8][seed % 5])
 
 
 def pytest_runtest_setup():

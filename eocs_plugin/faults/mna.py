@@ -9,8 +9,11 @@ Having the currents among them keeps a branch of next to no impedance as exact a
 inverse of this symmetric matrix is the *response*: what one port does when another is driven.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import depth_first_order, dijkstra
 from scipy.sparse.linalg import SuperLU, splu
 
 from eocs_plugin.errors import InputError
@@ -21,7 +24,7 @@ from eocs_plugin.kernels.lu import Factors, Triangle, solve_rows
 RESONANCE = "the reactances of the network cancel exactly, so its currents have no finite value"
 RESONANT_PU = 1e11
 """Only a division by a rounding error gives a current this large."""
-_ROWS = 32
+_ROWS, _LARGE = 32, 2000
 _SPARSE_PIVOTS, _CAREFUL_PIVOTS = 1e-4, 0.1
 """Small pivots keep the factors sparse, but lose digits beside branches without impedance."""
 
@@ -51,25 +54,65 @@ class FactorisedNetwork:
         self.unfaulted_pu: Phasors = lu.solve(drive)
         """Every port with no fault and no converter."""
 
+    @cached_property
+    def regional_order(self) -> Ints:
+        """Each port's place in an order in which any run of ports lies in few, compact regions.
+
+        It goes depth first through the elimination tree, whose subtrees are such regions.
+        """
+        steps, count = self._steps, len(self.unfaulted_pu)
+        parent, has_later = np.full(count, count, np.int32), np.diff(steps.indptr) > 0
+        parent[has_later] = steps.indices[steps.indptr[:-1][has_later]]
+        links = np.ones(count), (parent, np.arange(count, dtype=np.int32))
+        order = depth_first_order(sparse.csr_matrix(links, (count + 1,) * 2), count, True, False)
+        return np.argsort(order)[self.factors.column_of]
+
     def column(self, port: int) -> Phasors:
         """The response of every port to a unit drive at this one."""
         return np.asarray(self.responses(np.array([port]), slice(None))[0])
 
     def responses(self, driven: Ints, read: Ints | slice) -> Phasors:
         """A row for each driven port. Threads pay only for many rows of a large network."""
-        factors, places = self.factors, self.factors.column_of[read]
+        factors, is_large = self.factors, len(self.unfaulted_pu) >= _LARGE and len(driven) > _ROWS
+        if is_large and len(driven) + len(factors.column_of[read]) < len(factors.row_of) // 20:
+            factors = self._between(driven, read)
+        places = factors.column_of[read]
         rows = np.empty((len(driven), len(places)), complex)
 
         def solve(part: slice) -> None:
-            scratch = np.empty(len(factors.row_of), complex)
+            scratch = np.empty(len(factors.inverse_pivot), complex)
             solve_rows(factors, driven[part], places, rows[part], scratch)
 
-        if len(factors.row_of) < 2000 or len(driven) <= _ROWS:
+        if not is_large:
             solve(slice(None))
         else:
             parts = [slice(row, row + _ROWS) for row in range(0, len(driven), _ROWS)]
             list(Threads().map(solve, parts))
         return rows
+
+    @cached_property
+    def _steps(self) -> sparse.csr_matrix:
+        """For each pivot, the later ones that the factors link it to, in their order."""
+        lower, upper = self.factors.lower, self.factors.upper
+        ends = np.append(lower.column, upper.row), np.append(lower.row, upper.column)
+        links = np.ones(len(ends[0])), tuple(each.astype(np.int32) for each in ends)
+        return sparse.csr_matrix(links, (len(self.unfaulted_pu),) * 2).sorted_indices()
+
+    def _between(self, driven: Ints, read: Ints | slice) -> Factors:
+        """Only those pivots of the factors that the response between these ports depends on."""
+        full = self.factors
+        starts = np.append(full.row_of[driven], full.column_of[read])
+        is_kept = np.isfinite(dijkstra(self._steps, indices=starts, min_only=True))
+        place = np.append(0, np.cumsum(is_kept))
+
+        def cut_down(triangle: Triangle) -> Triangle:
+            kept = np.flatnonzero(is_kept[triangle.row] & is_kept[triangle.column])
+            rows, columns = place[triangle.row[kept]], place[triangle.column[kept]]
+            return _sorted_triangle(rows, columns, triangle.entry[kept], place[-1])
+
+        places = (place[each] for each in (full.row_of, full.column_of, full.ranges))
+        lower, upper = cut_down(full.lower), cut_down(full.upper)
+        return Factors(lower, upper, full.inverse_pivot[is_kept], *places)
 
 
 def _factorise(matrix: sparse.csc_array, pivot_threshold: float) -> SuperLU:
@@ -123,6 +166,10 @@ def _triangle(matrix: sparse.csc_array, place: Ints, row_scale: Reals | Phasors)
     row, column = matrix.indices, np.repeat(np.arange(len(place)), np.diff(matrix.indptr))
     kept = np.flatnonzero((row != column) & (matrix.data != 0))
     kept = kept[np.argsort(place[column[kept]], kind="stable")]
-    rows, columns = (place[each[kept]].astype(np.uint32) for each in (row, column))
-    first = np.searchsorted(columns, np.arange(len(place) + 1))
-    return Triangle(first, rows, columns, matrix.data[kept] * row_scale[row[kept]])
+    entries = matrix.data[kept] * row_scale[row[kept]]
+    return _sorted_triangle(place[row[kept]], place[column[kept]], entries, len(place))
+
+
+def _sorted_triangle(rows: Ints, columns: Ints, entries: Phasors, size: int) -> Triangle:
+    first = np.searchsorted(columns, np.arange(size + 1))
+    return Triangle(first, rows.astype(np.uint32), columns.astype(np.uint32), entries)

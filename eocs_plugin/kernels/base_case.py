@@ -5,7 +5,7 @@ from eocs_plugin.kernels.compiler import Ints, cabs, subkernel
 from eocs_plugin.kernels.constants import NO_INFEED, OK, WEAK_INFEED
 from eocs_plugin.kernels.inputs import Batch, NetworkData
 from eocs_plugin.kernels.low_rank import hold, note_cut, take_out
-from eocs_plugin.kernels.topology import separates
+from eocs_plugin.kernels.topology import mark_behind
 from eocs_plugin.kernels.vectors import add, add_reals
 from eocs_plugin.kernels.workspace import LocalPorts, Workspace
 
@@ -34,28 +34,22 @@ def start_query(network: NetworkData, work: Workspace, batch: Batch, number: int
 @subkernel
 def _find_converters(network: NetworkData, local: LocalPorts, feeding: Ints) -> int:
     """List the converters that the fault does not hide from the relay. Returns the infeed."""
-    query, counts, earth = local.query[0], local.counts[0], len(network.alive) - 1
-    counts.is_shielded = query.relay_node >= 0 and separates(
-        network.graph, query.relay_node, query.node, local.behind, local.queue
+    query, counts, tree = local.query[0], local.counts[0], network.tree
+    is_shielded = query.relay_node >= 0
+    has_source = not is_shielded or mark_behind(
+        network.graph, tree, query.relay_node, query.node, local.behind
     )
     local.place[0], count = network.cuts.place[query.node], 0
     for converter in feeding:
         node = network.converters.node[converter]
-        is_hidden = (
-            not local.behind[node]
-            if counts.is_shielded
-            else node == query.node and query.relay_node >= 0
-        )
-        if network.alive[node] and not is_hidden:
+        if network.alive[node] and (not is_shielded or local.behind[tree.cuts.place[node]]):
             local.converter[count] = converter
             local.largest_pu[count] = network.converters.largest_pu[converter]
             local.scale_pu[count] = network.gains.scale_pu[converter]
             count += 1
             local.place[count] = network.cuts.place[node]
     counts.converters = count
-    if not counts.is_shielded or local.behind[earth]:
-        return OK
-    return WEAK_INFEED if count else NO_INFEED
+    return OK if has_source else WEAK_INFEED if count else NO_INFEED
 
 
 @subkernel

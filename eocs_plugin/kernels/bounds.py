@@ -10,7 +10,7 @@ import numpy as np
 from eocs_plugin.kernels.compiler import Phasors, cabs, cabs2, inverse, subkernel
 from eocs_plugin.kernels.inputs import NetworkData
 from eocs_plugin.kernels.outage_set import objective_bound
-from eocs_plugin.kernels.screen import cross_factor, near_and_far, own_radius
+from eocs_plugin.kernels.scores import cross_factor, near_and_far, own_radius
 from eocs_plugin.kernels.vectors import add
 from eocs_plugin.kernels.workspace import FEEDBACK, INFLUENCE, OFFSET, REACH, Workspace
 
@@ -24,7 +24,7 @@ def screen_pair(
     """The bound (7) of a strong pair, with its own amplification."""
     screen, figures = work.screen, work.enclosures.figures[depth]
     sums = work.screen.converters[depth]
-    cut, exchange = network.pairs.cut[pair], figures.exchange * network.fixed_converters
+    cut, exchange = network.pairs.cut[pair], figures.exchange
     if cut >= 0 and (work.is_on_path[one] or work.is_on_path[other]):
         return np.inf  # The fault may lie within the cut.
     radius, nears, fars, kappa, most, least = figures.error, 0.0, 0.0, 0.0, 0.0, 0.0
@@ -66,7 +66,7 @@ def bound_set(
             _refine(network, work, depth, c)
             may_be_cut |= modes.cut[c] > 0
             for m in range(modes.width[c]):
-                trial.mode[count] = modes.layer[m] + c
+                trial.mode[count] = modes.number[c, m]
                 count += 1
     response, update, split = trial.response, work.flows.update, modes.width[one]
     for i in range(count):
@@ -213,8 +213,7 @@ def _refine(network: NetworkData, work: Workspace, depth: int, c: int) -> None:
     gain, weight, count = work.trial.gain, work.enclosures.weight[depth], counts.converters
     flows = work.flows.rows[depth, counts.phases]
     current_pu, base_pu = conditions.current_pu[depth], local.base_current_pu
-    for m in range(network.modes.width[c]):
-        mode = network.modes.layer[m] + c
+    for mode in network.modes.number[c, : network.modes.width[c]]:
         flow, gain[:count] = complex(flows[0, mode], flows[1, mode]), 0
         noise = _add_gains(network, work, depth, mode, 1 + 0j)
         influence = work.enclosures.figures[depth].rotation * cabs(flow)

@@ -1,5 +1,6 @@
 """Which candidates matter to a query, and which of them have no bound."""
 
+from eocs_plugin.kernels.blocks import positions, summary_block
 from eocs_plugin.kernels.compiler import subkernel
 from eocs_plugin.kernels.inputs import NetworkData
 from eocs_plugin.kernels.workspace import Workspace
@@ -7,34 +8,61 @@ from eocs_plugin.kernels.workspace import Workspace
 
 @subkernel
 def list_candidates(network: NetworkData, work: Workspace) -> int:
-    """Fill `work.order`, `is_unbounded` and `is_on_path`. Returns the length of the first."""
-    local, modes, candidates, free = work.local, network.modes, network.candidates, work.free
-    query, counts = local.query[0], local.counts[0]
+    """Fill `work.allowed`, `is_unbounded` and `is_on_path`. Returns how many are allowed."""
+    modes, owner, allowed = network.modes, network.candidates.owner, work.allowed
+    query, count = work.local.query[0], 0
     _mark_paths(network, work)
-    for c in range(len(free)):
+    for c in range(len(modes.width)):
         work.is_unbounded[c] = modes.is_too_large[c] | (modes.has_bridge[c] & work.is_on_path[c])
-        free[c] = (modes.width[c] > 0) | (modes.cut[c] > 0) | work.is_unbounded[c]
+    for c in range(len(modes.width)):
+        allowed[c] = modes.matters[c] | work.is_unbounded[c]
     # An outage beyond the fault turns fixed converters too.
-    if counts.is_shielded and not (network.fixed_converters and counts.converters):
-        local.behind[len(local.behind) - 1] = False
-        for c in range(len(free)):
-            is_behind, candidate = False, modes.candidate[c]
-            for branch in candidates.branch[
-                candidates.first[candidate] : candidates.first[candidate + 1]
-            ]:
-                is_behind |= (
-                    local.behind[network.ends[branch, 0]] | local.behind[network.ends[branch, 1]]
-                )
-            free[c] &= is_behind
+    if query.relay_node >= 0 and not (network.fixed_converters and work.local.counts[0].converters):
+        _drop_hidden(network, work)
     for element in query.protected_a, query.protected_b, query.protected_c:
-        if candidates.owner[element] >= 0:
-            c = modes.position[candidates.owner[element]]
-            free[c] = work.is_unbounded[c] = count_out(network, work, modes.candidate[c]) > 0
-    count = 0
-    for c in range(len(free)):
-        work.order[count] = c
-        count += free[c]
+        if owner[element] >= 0:
+            c = modes.position[owner[element]]
+            allowed[c] = work.is_unbounded[c] = count_out(network, work, owner[element]) > 0
+    for block in range(summary_block(modes)):
+        members, is_unbounded, is_on_path = 0, False, False
+        for c in positions(modes, block):
+            members += allowed[c]
+            is_unbounded |= work.is_unbounded[c]
+            is_on_path |= work.is_on_path[c]
+        summary, count = len(modes.width) + block, count + members
+        allowed[summary], work.is_on_path[summary] = members > 0, is_on_path
+        work.is_unbounded[summary] = is_unbounded
     return count
+
+
+@subkernel
+def _drop_hidden(network: NetworkData, work: Workspace) -> None:
+    """Allow only the candidates behind the relay. Only the smaller side is gone through."""
+    graph, modes, behind, count = network.graph, network.modes, work.local.behind, 0
+    for place in range(len(behind)):
+        count += behind[place]
+    is_small = 2 * count < len(behind)
+    if is_small:
+        work.allowed[:] = False
+    for place in range(len(behind)):
+        node = network.tree.node[place]
+        if behind[place] != is_small or node == len(behind) - 1:
+            continue
+        for branch in graph.branch[graph.first[node] : graph.first[node + 1]]:
+            candidate = network.candidates.owner[branch]
+            if candidate >= 0:
+                c = modes.position[candidate]
+                matters = modes.matters[c] or work.is_unbounded[c]
+                work.allowed[c] = matters and _is_behind(network, work, candidate)
+
+
+@subkernel
+def _is_behind(network: NetworkData, work: Workspace, candidate: int) -> bool:
+    candidates, place, found = network.candidates, network.tree.cuts.place, False
+    for branch in candidates.branch[candidates.first[candidate] : candidates.first[candidate + 1]]:
+        for node in network.ends[branch]:
+            found |= work.local.behind[place[node]]
+    return found
 
 
 @subkernel
@@ -70,9 +98,8 @@ def _mark_paths(network: NetworkData, work: Workspace) -> None:
         # Where only mismatched ratios earth the node, every branch that was followed is marked.
         node = earth if is_seen[earth] else queue[count - 1]
         while node != term.port:
-            if network.candidates.owner[arrival[node]] >= 0:
-                work.is_on_path[network.modes.position[network.candidates.owner[arrival[node]]]] = (
-                    True
-                )
+            candidate = network.candidates.owner[arrival[node]]
+            if candidate >= 0:
+                work.is_on_path[network.modes.position[candidate]] = True
             count -= 1
             node = parent[node] if is_seen[earth] else queue[count - 1]

@@ -49,6 +49,12 @@ def is_ruled_out(work: Workspace, incumbent: Incumbent, bound: float) -> bool:
 
 
 @subkernel
+def needs_opening(incumbent: Incumbent, bound: float) -> bool:
+    """Whether a summary's bound is too high to stand for its block. It never costs a proof."""
+    return not (bound <= incumbent.result.threshold or bound <= incumbent.result.unproved)
+
+
+@subkernel
 def skipped_up_to(work: Workspace, incumbent: Incumbent) -> float:
     """The bound up to which a set is not solved, whether or not that leaves a proof."""
     ratio = _RELAXED_RATIO if work.stop_flag[0] == RELAX else incumbent.skip_ratio

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals
 from eocs_plugin.kernels.converters import Converters
 from eocs_plugin.kernels.lu import Factors, Places
-from eocs_plugin.kernels.topology import Cuts, Graph
+from eocs_plugin.kernels.topology import BusTree, Cuts, Graph
 
 Record = Any
 """An element of a structured array, or such an array. Kernels use its fields as attributes."""
@@ -33,16 +33,22 @@ class Candidates(NamedTuple):
 class Modes(NamedTuple):
     """The candidates as the bounds take them: step 3 of the proof.
 
-    Candidates stand in the order of falling `width`, and an index in that order is a *position*.
-    Mode m of position c is number ``layer[m] + c``, so that loops over positions can be vectorised.
+    Candidates that are near each other form a *block*, and stand in it by falling `width`. An index
+    in that order is a *position*. The last block has one *summary* of each other block: a position
+    with one mode, whose values are the largest norms among that block's candidates.
     """
 
     candidate: Ints
     position: Ints
     width: Ints
-    """The number of modes at each position."""
+    """The number of modes at each position. This and the two before leave out the summaries."""
+    number: Ints
+    """The modes at each position."""
+    first: Ints
+    """The first position of each block, and the end of the last."""
     layer: Ints
-    term_mode: Places
+    """Mode m of a block's c-th position is ``layer[block, m] + c``, so that loops vectorise."""
+    first_term: Ints
     """A mode is the sum of its terms: weights times the values at places in a column."""
     term_place: Places
     term_weight: Phasors
@@ -55,6 +61,8 @@ class Modes(NamedTuple):
     is_too_large: Bools
     cut: Reals
     """1 for a candidate whose outage cuts off a converter, else 0."""
+    matters: Bools
+    """False for a candidate whose outage alone can change no current but to zero."""
 
 
 class ConverterGains(NamedTuple):
@@ -92,6 +100,8 @@ class Pairs(NamedTuple):
     """Each pair's response, with a row for each mode of the later candidate."""
     most_cut: Reals
     """The largest `cut` of each position's pairs."""
+    summaries: Ints
+    """Rows of two summaries, and the number of a pair that is as strong as any between them."""
 
 
 class NetworkData(NamedTuple):
@@ -109,6 +119,7 @@ class NetworkData(NamedTuple):
     alive: Bools
     cuts: Cuts
     split_label: Ints
+    tree: BusTree
     candidates: Candidates
     modes: Modes
     gains: ConverterGains

@@ -9,6 +9,7 @@ from eocs_plugin.kernels.compiler import Ints, Phasors, kernel, subkernel
 
 Places = NDArray[np.uint32]
 """Indices that cannot be negative, and take half the memory."""
+_RUN = 64
 
 
 class Triangle(NamedTuple):
@@ -50,11 +51,16 @@ def solve_driven(factors: Factors, values: Phasors, sequence: int) -> None:
     """Turn drives in one sequence into the response to them."""
     lower, upper = factors.lower, factors.upper
     first, end = factors.ranges[sequence], factors.ranges[sequence + 1]
-    for i in range(first, end):
-        if values[i] != 0:
-            for k in range(lower.first[i], lower.first[i + 1]):
-                values[lower.row[k]] -= lower.entry[k] * values[i]
-            values[i] *= factors.inverse_pivot[i]
+    # A single drive reaches few pivots, so runs of zeros are passed over at once.
+    for start in range(first, end, _RUN):
+        run, is_reached = range(start, min(start + _RUN, end)), False
+        for i in run:
+            is_reached |= (values[i].real != 0) | (values[i].imag != 0)
+        for i in run if is_reached else range(0):
+            if values[i] != 0:
+                for k in range(lower.first[i], lower.first[i + 1]):
+                    values[lower.row[k]] -= lower.entry[k] * values[i]
+                values[i] *= factors.inverse_pivot[i]
     # Columns have two or three entries, so one loop over all is far quicker than one for each.
     row, column, entry = upper.row, upper.column, upper.entry
     for k in range(upper.first[end] - 1, upper.first[first] - 1, -1):

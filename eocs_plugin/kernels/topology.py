@@ -50,35 +50,6 @@ def mark_reachable(
     return count
 
 
-@subkernel
-def separates(graph: Graph, start: int, blocked: int, reached: Bools, queue: Ints) -> bool:
-    """Whether a node keeps some of its neighbours, or earth, from being reached from `start`.
-
-    Only then is `reached` complete. Otherwise the search ends early, close to the node.
-    """
-    earth = len(reached) - 1
-    neighbours = graph.neighbour[graph.first[blocked] : graph.first[blocked + 1]]
-    reached[:] = False
-    if start == blocked:
-        return True
-    reached[start], queue[0] = True, start
-    done, count, found = 0, 1, 0
-    while done < count:
-        while found < len(neighbours) and (
-            reached[neighbours[found]] or neighbours[found] == blocked
-        ):
-            found += 1
-        if found == len(neighbours) and reached[earth]:
-            return False
-        node, done = queue[done], done + 1
-        for entry in range(graph.first[node], graph.first[node + 1] if node != earth else 0):
-            other = graph.neighbour[entry]
-            if other != blocked and not reached[other]:
-                reached[other], queue[count] = True, other
-                count += 1
-    return True
-
-
 class PathSearch(NamedTuple):
     """What `can_carry_current` is told of the network, and its scratch arrays."""
 
@@ -157,6 +128,8 @@ class Cuts(NamedTuple):
     """Each node's position in a depth-first order, in which every subtree is one range."""
     below: Ints
     """For each branch, the range of positions whose path to the root passes through it."""
+    lowest: Ints
+    """For each branch of the tree, the lowest position that any branch from below it leads to."""
 
 
 @kernel
@@ -187,9 +160,44 @@ def label_spanning_trees(graph: Graph, cuts: Cuts, next_entry: Ints, path: Ints)
 def _finish_subtree(graph: Graph, cuts: Cuts, node: int, arrival: int, placed: int) -> None:
     cuts.below[arrival, 0], cuts.below[arrival, 1] = cuts.place[node], placed
     cuts.label[arrival] = 0
-    for branch in graph.branch[graph.first[node] : graph.first[node + 1]]:
+    for entry in range(graph.first[node], graph.first[node + 1]):
+        branch, place = graph.branch[entry], cuts.place[graph.neighbour[entry]]
+        cuts.lowest[arrival] = min(cuts.lowest[arrival], min(cuts.lowest[branch], place))
         if branch != arrival:
             cuts.label[arrival] ^= cuts.label[branch]
+
+
+class BusTree(NamedTuple):
+    """Spanning trees of the network without earth. All but `cuts` are by a node's position."""
+
+    cuts: Cuts
+    node: Ints
+    island: Ints
+    """The range of the positions that are connected to this one."""
+    is_earthed: Bools
+
+
+@subkernel
+def mark_behind(graph: Graph, tree: BusTree, start: int, blocked: int, behind: Bools) -> bool:
+    """Mark the positions that a node reaches without passing earth or its neighbour `blocked`.
+
+    Returns whether it reaches earth too.
+    """
+    cuts, is_earthed = tree.cuts, False
+    here, there, behind[:] = cuts.place[start], cuts.place[blocked], False
+    if here == there:
+        return False
+    behind[tree.island[here, 0] : tree.island[here, 1]], behind[there] = True, False
+    for branch in graph.branch[graph.first[blocked] : graph.first[blocked + 1]]:
+        first, end = cuts.below[branch, 0], cuts.below[branch, 1]
+        if there < first and there <= cuts.lowest[branch]:
+            if first <= here < end:
+                behind[:first], behind[end:] = False, False
+            else:
+                behind[first:end] = False
+    for place in range(len(behind)):
+        is_earthed |= behind[place] & tree.is_earthed[place]
+    return is_earthed
 
 
 @subkernel

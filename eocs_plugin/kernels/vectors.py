@@ -22,20 +22,18 @@ def add_reals(total: Reals, factor: float, u: Reals, count: int) -> None:
 
 
 @subkernel
-def add_parts(total: Reals, factor: complex, u: Reals) -> None:
-    """As `add`, for vectors with a real and an imaginary row."""
+def add_parts(total: Reals, factor: complex, u: Reals, first: int, end: int) -> None:
+    """As `add`, for a range of vectors with a real and an imaginary row."""
     real, imag, u_real, u_imag = total[0], total[1], u[0], u[1]
-    for i in range(len(real)):
+    for i in range(first, end):
         real[i] += factor.real * u_real[i] - factor.imag * u_imag[i]
         imag[i] += factor.real * u_imag[i] + factor.imag * u_real[i]
 
 
 @subkernel
-def copy_parts(target: Reals, source: Reals) -> None:
-    for part in range(2):
-        to, values = target[part], source[part]
-        for i in range(len(to)):
-            to[i] = values[i]
+def copy(target: Reals, source: Reals) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
 
 
 @subkernel

@@ -11,7 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals
-from eocs_plugin.kernels.constants import GO, MOST_CONNECTIONS, MOST_MODES, MOST_PHASES
+from eocs_plugin.kernels.constants import (
+    FEW_CONVERTERS,
+    GO,
+    MOST_CONNECTIONS,
+    MOST_MODES,
+    MOST_PHASES,
+)
 from eocs_plugin.kernels.inputs import NetworkData, PackedQuery, Record, Term, records
 from eocs_plugin.kernels.iteration import Iteration, new_iteration
 from eocs_plugin.kernels.topology import PathSearch, new_path_search
@@ -29,11 +35,12 @@ class ColumnCache(NamedTuple):
 
     entries: Phasors
     modes: Reals
+    is_read: Bools
+    """By slot and block, whether `modes` has been filled in."""
     slot_of: Ints
     port_in: Ints
     used_at: Ints
     """The last entry is the clock."""
-    scratch: Phasors
 
 
 class LocalPorts(NamedTuple):
@@ -57,8 +64,7 @@ class LocalPorts(NamedTuple):
     base_current_pu: Phasors
     """The converters' currents that the modes' flows include."""
     behind: Bools
-    """Whether each node can feed the relay. Filled only if `counts` says that some cannot."""
-    queue: Ints
+    """By its place in the `BusTree`, whether a node can feed a relay that its fault shields."""
 
 
 class Conditions(NamedTuple):
@@ -118,11 +124,25 @@ class Flows(NamedTuple):
     update: Reals
     coupling: Reals
     """kappa in (6), by depth and position."""
+    drive: Phasors
+    """`Conditions.drive`, with the converters at `base_current_pu`."""
+    of_converters: Phasors
+    """The column of the response to those currents before the fault, if there are many."""
+    is_filled: Bools
+    """By depth and block."""
 
 
 class Screen(NamedTuple):
     """For each condition and position, the norms in (6) and the bounds that follow from them."""
 
+    outages: Reals
+    """By depth, how many further outages the centres are for."""
+    splits: Record
+    """By depth and weight, how `converters` is made up."""
+    alone: Record
+    """The converters whose weights exceed their share of the common one."""
+    scoring: Record
+    """An array of one: what all scores have in common."""
     shift: Reals
     """Scratch: what an outage takes off one phase's current, to the first order."""
     most: Reals
@@ -167,32 +187,42 @@ class Workspace(NamedTuple):
     trial: Trial
     paths: PathSearch
     free: Bools
-    """The positions that may still join the set. The next two are by position too."""
+    """By depth, the positions that may still join the set. A summary is free until it is opened."""
+    allowed: Bools
+    """The positions that matter to the query. The next two are by position too."""
     is_unbounded: Bools
     is_on_path: Bools
     """Whether a candidate lies on one chosen path from the fault to a source, or to earth."""
+    opened: Ints
+    """By depth, the blocks that are open."""
+    opened_count: Ints
     order: Ints
-    positions: Ints
+    places: Ints
+    """By depth, the place in `order` that the enumeration has reached."""
     stop_flag: Ints
     """An array of one, through which another thread can say `RELAX` or `STOP`."""
 
 
 def new_workspace(network: NetworkData, k: int, converters: int) -> Workspace:
     """For sets of up to `k` candidates, and faults that up to `converters` converters feed."""
-    count, modes = len(network.modes.width), len(network.modes.negligible)
+    count, modes = len(network.modes.cut), network.modes.unfaulted.shape[1]
     widest = np.sort(np.diff(network.candidates.first))[::-1][:k]
     held, depths = MOST_CONNECTIONS + _BRANCHES_OF_A_LINE + int(widest.sum()), max(k, 1)
+    blocks = len(network.modes.layer)
     return Workspace(
-        columns=_new_columns(len(network.unfaulted_pu), modes),
+        columns=_new_columns(len(network.unfaulted_pu), modes, blocks, held),
         local=_new_local(converters, len(network.alive)),
         conditions=_new_conditions(k + 1, converters, held),
         enclosures=_new_enclosures(k + 1, converters, held),
         flows=Flows(
-            np.empty((depths, MOST_PHASES + 1, 2, modes)),
-            np.empty((held, 2, modes)),
-            np.empty((depths, count)),
+            rows=np.empty((depths, MOST_PHASES + 1, 2, modes)),
+            update=np.empty((held, 2, modes)),
+            coupling=np.empty((depths, count)),
+            drive=np.zeros(held, complex),
+            of_converters=np.empty(len(network.unfaulted_pu), complex),
+            is_filled=np.zeros((depths, blocks), bool),
         ),
-        screen=_new_screen(depths, count, modes),
+        screen=_new_screen(depths, count, modes, converters),
         trial=Trial(
             iteration=new_iteration(network.converters, converters, held),
             centre=np.zeros(MOST_PHASES, complex),
@@ -204,24 +234,29 @@ def new_workspace(network: NetworkData, k: int, converters: int) -> Workspace:
             error=np.zeros(2 * MOST_MODES),
         ),
         paths=new_path_search(len(network.alive), len(network.ends)),
-        free=np.zeros(count, bool),
+        free=np.zeros((depths, count), bool),
+        allowed=np.zeros(count, bool),
         is_unbounded=np.zeros(count, bool),
         is_on_path=np.zeros(count, bool),
+        opened=np.zeros((depths, blocks), np.int64),
+        opened_count=np.zeros(depths, np.int64),
         order=np.zeros(count, np.int64),
-        positions=np.zeros(depths, np.int64),
+        places=np.zeros(depths, np.int64),
         stop_flag=np.full(1, GO),
     )
 
 
-def _new_columns(ports: int, modes: int) -> ColumnCache:
-    slots = max(min(ports, _CACHE_BYTES // (16 * (ports + modes))), 1)
+def _new_columns(ports: int, modes: int, blocks: int, held: int) -> ColumnCache:
+    # Every block that is opened needs the columns of its condition again.
+    least = 2 * _BRANCHES_OF_A_LINE + 6 + FEW_CONVERTERS + 2 * held
+    slots = max(min(ports, max(_CACHE_BYTES // (16 * (ports + modes)), least)), 1)
     return ColumnCache(
         entries=np.empty((slots, ports), complex),
         modes=np.empty((slots, 2, modes)),
+        is_read=np.zeros((slots, blocks), bool),
         slot_of=np.full(ports, -1),
         port_in=np.full(slots, -1),
         used_at=np.zeros(slots + 1, np.int64),
-        scratch=np.empty(ports, complex),
     )
 
 
@@ -229,7 +264,7 @@ def _new_local(converters: int, nodes: int) -> LocalPorts:
     sizes = dict.fromkeys(["phases", "converters", "rows", "ports", "terms"], int)
     return LocalPorts(
         query=records(1, **PackedQuery.__annotations__),
-        counts=records(1, **sizes, is_shielded=bool),
+        counts=records(1, **sizes),
         terms=records(_MOST_TERMS, **Term.__annotations__),
         converter=np.zeros(converters, np.int64),
         place=np.zeros(1 + converters, np.int64),
@@ -240,7 +275,6 @@ def _new_local(converters: int, nodes: int) -> LocalPorts:
         mutual_sum=np.zeros(converters),
         base_current_pu=np.zeros(converters, complex),
         behind=np.zeros(nodes, bool),
-        queue=np.zeros(nodes, np.int64),
     )
 
 
@@ -292,9 +326,28 @@ def _new_enclosures(depths: int, converters: int, held: int) -> Enclosures:
     )
 
 
-def _new_screen(depths: int, count: int, modes: int) -> Screen:
+def _new_screen(depths: int, count: int, modes: int, converters: int) -> Screen:
     most, least, transfer, flow, bound = np.zeros((5, depths, count))
+    splits = records(
+        4 * depths,
+        common=float,  # a multiple of the scales s that covers all converters but those alone
+        alone=int,  # how many
+        updated=float,  # the square of what the updates (1) add, over kappa
+    )
+    alone = records(4 * depths * converters, converter=int, excess=float)
+    scoring = records(
+        1,
+        threshold=float,
+        kappa=float,  # the largest of a free candidate
+        chi=float,
+        feedback=float,  # the most that b multiplies in epsilon
+        weight=float,
+    )
     return Screen(
+        outages=np.zeros(depths),
+        splits=splits.reshape(depths, 4),
+        alone=alone.reshape(depths, 4, converters),
+        scoring=scoring,
         shift=np.zeros((2, count)),
         most=most,
         least=least,

@@ -80,7 +80,8 @@ class QuerySearch(Search):
 
     def batch_size(self, queries: int, workers: int) -> int:
         """How many of so many queries make one job."""
-        return min(max(queries // (8 * workers), 1), 64)
+        # The neighbouring faults of a long job share more of their columns.
+        return max(min(queries // (8 * workers), 64), min(queries // (64 * workers), 512), 1)
 
     @final
     def run(

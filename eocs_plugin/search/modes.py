@@ -11,13 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eocs_plugin.executor import Threads
 from eocs_plugin.faults import Network
 from eocs_plugin.faults.kinds import POSITIVE
 from eocs_plugin.kernels.compiler import Ints, Phasors, Reals
 from eocs_plugin.kernels.constants import MOST_MODES, NEGLIGIBLE_PU
 from eocs_plugin.kernels.inputs import Candidates, ConverterGains, Modes
+from eocs_plugin.search.blocks import Blocks, starts
 
-BLOCK = 256
+_AT_ONCE = 256
+"""So many columns are solved and worked on together."""
+_ALL, _CONVERTERS_AT_ONCE = slice(None), 32
 _CUT_OFF = 1e-4
 """A converter lies beyond a bridge if the bridge carries more than this share of its current."""
 
@@ -33,23 +37,27 @@ class Entries:
         self.owner = np.repeat(np.arange(len(widths)), self.width)
         self._branch = candidates.branch[np.repeat(~self.is_too_large, widths)]
         self.port = network.earth + self._branch
+        self._place = np.zeros(len(widths), np.int64)
+        if with_bounds:
+            ports = network.earth + candidates.branch[candidates.first[:-1][widths > 0]]
+            self._place[widths > 0] = network.factorised.regional_order[ports]
         self.weight = np.zeros((self.width.max(initial=1), len(self.port)), complex)
         """Row n has the weight of the branch that comes n before an entry's own."""
         self.own_pu = np.zeros(len(self.port))
         """The size of each mode's response to itself before it was scaled; 0 for a bridge."""
 
-    def blocks(self) -> Iterator[tuple[Ints, slice]]:
+    def parts(self) -> Iterator[tuple[Ints, slice]]:
         """Some candidates at a time, and their entries."""
         filled = np.flatnonzero(self.width)
-        for start in range(0, len(filled), size := max(BLOCK // len(self.weight), 1)):
-            block = filled[start : start + size]
-            yield block, slice(self.first[block[0]], self.first[block[-1] + 1])
+        for start in range(0, len(filled), size := max(_AT_ONCE // len(self.weight), 1)):
+            part = filled[start : start + size]
+            yield part, slice(self.first[part[0]], self.first[part[-1] + 1])
 
-    def normalise(self, block: Ints, among: Phasors) -> None:
+    def normalise(self, part: Ints, among: Phasors) -> None:
         """Find these candidates' modes, from the response among their branches."""
-        for width in set(self.width[block].tolist()):
-            entries = self.first[block[self.width[block] == width], None] + np.arange(width)
-            within = entries - self.first[block[0]]
+        for width in set(self.width[part].tolist()):
+            entries = self.first[part[self.width[part] == width], None] + np.arange(width)
+            within = entries - self.first[part[0]]
             response = among[within[:, :, None], within[:, None, :]]
             weights = np.tile(np.eye(width, dtype=complex), (len(entries), 1, 1))
             for m in range(width):
@@ -62,79 +70,102 @@ class Entries:
                 response[:, m + 1 :] -= factors * response[:, None, m]
                 weights[:, m + 1 :] -= factors * weights[:, None, m]
 
-    def combined(self, values: Phasors, first: int = 0) -> Phasors:
-        """Rows over the entries from `first` on, made from rows over their branches."""
-        weight = self.weight[:, first : first + values.shape[1]]
+    def combined(self, values: Phasors, entries: Ints | slice = _ALL) -> Phasors:
+        """Rows over all the entries of some candidates, made from rows over their branches."""
+        weight = self.weight[:, entries]
         result: Phasors = values * weight[0]
         for back in np.flatnonzero(weight[1:].any(axis=1)) + 1:
             result[:, back:] += values[:, :-back] * weight[back, back:]
         return result
 
-    def lay_out(self, among_pu: Phasors) -> tuple[Modes, ConverterGains]:
+    def shares(self, end: int) -> Reals:
+        """For each branch up to `end`, the sum of its weights' sizes in its candidate's modes."""
+        sizes = abs(self.weight[:, :end]) * (self.own_pu[:end] > 0)
+        total: Reals = sizes[0]
+        for back in range(1, len(sizes)):
+            total[:-back] += sizes[back, back:]
+        return total
+
+    def lay_out(self, among_pu: Phasors) -> tuple[Blocks, Modes, ConverterGains]:
         """The modes and the gains as the kernels take them."""
-        is_mode, size = self.own_pu > 0, len(self.width)
-        count = np.bincount(self.owner[is_mode], minlength=size)
-        candidate = np.argsort(-count, kind="stable")
-        position = np.argsort(candidate)
-        layer = starts(np.array([(count > m).sum() for m in range(count.max(initial=0))], np.int64))
-        owners = self.owner[is_mode]
-        entry = np.empty(len(owners), np.int64)
-        entry[layer[np.arange(len(owners)) - starts(count)[owners]] + position[owners]] = (
-            np.flatnonzero(is_mode)
-        )
+        is_mode, factorised = self.own_pu > 0, self._network.factorised
+        count = np.bincount(self.owner[is_mode], minlength=len(self.width))
+        blocks = Blocks(self._place, count)
+        candidate, owners = blocks.candidate, self.owner[is_mode]
+        within, entry = np.arange(len(owners)) - starts(count)[owners], np.empty_like(owners)
+        entry[blocks.number[blocks.position[owners], within]] = np.flatnonzero(is_mode)
         mode, back = np.nonzero(self.weight[:, entry].T)
-        unfaulted = self.combined(self._network.factorised.unfaulted_pu[None, self.port])[0, entry]
-        gains, cut = self._gains(entry, position, _scales(self._network, among_pu))
+        place = factorised.factors.column_of[self.port[entry[mode] - back]]
+        unfaulted = self.combined(factorised.unfaulted_pu[None, self.port])[0, entry]
+        squares = np.bincount(blocks.position[self.owner[entry]], abs(unfaulted) ** 2, len(count))
+        unfaulted = np.append(unfaulted, np.sqrt(blocks.summaries(squares)))
+        gains, cut = self._gains(entry, blocks, _scales(self._network, among_pu))
         modes = Modes(
             candidate=candidate,
-            position=position,
+            position=blocks.position,
             width=count[candidate],
-            layer=layer,
-            term_mode=mode.astype(np.uint32),
-            term_place=self._network.factorised.factors.column_of[
-                self.port[entry[mode] - back]
-            ].astype(np.uint32),
+            number=blocks.number,
+            first=blocks.first,
+            layer=blocks.layer,
+            first_term=np.searchsorted(mode, np.arange(len(entry) + 1)),
+            term_place=place.astype(np.uint32),
             term_weight=self.weight[back, entry[mode]],
             unfaulted=np.array([unfaulted.real, unfaulted.imag]),
             negligible=NEGLIGIBLE_PU / self.own_pu[entry],
             has_bridge=(count < self.width)[candidate],
             is_too_large=self.is_too_large[candidate],
-            cut=cut,
+            cut=blocks.with_summaries(cut),
+            matters=(count[candidate] > 0) | (cut > 0),
         )
-        return modes, gains
+        return blocks, modes, gains
 
-    def _gains(self, entry: Ints, position: Ints, scale_pu: Reals) -> tuple[ConverterGains, Reals]:
-        network, converters, size = self._network, self._network.converters, len(position)
+    def _gains(self, entry: Ints, blocks: Blocks, scale_pu: Reals) -> tuple[ConverterGains, Reals]:
+        network, converters, size = self._network, self._network.converters, len(self.width)
         is_positive = network.sequence[self._branch] == POSITIVE
         modes, bridges = entry[is_positive[entry]], np.flatnonzero(is_positive & (self.own_pu == 0))
         count = len(converters.node) if len(self.port) else 0
-        gain = np.empty((len(modes), count), np.complex64)
-        sizes = np.zeros((count, size), np.float32)
-        cut, sums, at = np.zeros(size), np.zeros((2, size)), position[self.owner]
-        for start in range(0, count, BLOCK):
-            block = slice(start, start + BLOCK)
-            rows = self.combined(network.factorised.responses(converters.node[block], self.port))
-            gain[:, block], squares = rows[:, modes].T, np.zeros((len(rows), size))
-            _add_columns(squares, at[modes], abs(rows[:, modes]) ** 2)
-            beyond = abs(rows[:, bridges]) > _CUT_OFF
+        gain, largest = np.empty((len(modes), count), np.complex64), np.zeros(len(modes))
+        sizes, cut = np.zeros((count, size), np.float32), np.zeros(size)
+        at = blocks.position[self.owner]
+
+        def fill(part: slice) -> tuple[Reals, Ints]:
+            rows = self.combined(network.factorised.responses(converters.node[part], self.port))
+            gain[:, part], squares = rows[:, modes].T, np.zeros((len(rows), size))
+            magnitudes = abs(rows)
+            _add_columns(squares, at[modes], magnitudes[:, modes] ** 2)
+            beyond = magnitudes[:, bridges] > _CUT_OFF
             _add_columns(squares, at[bridges], beyond)
-            cut[at[bridges[beyond.any(axis=0)]]] = 1
-            sizes[block] = np.sqrt(squares) * (1 + 1e-6)  # Single precision must not round down.
-            sums += scale_pu[block] @ np.array([sizes[block], squares])
+            sizes[part] = np.sqrt(squares) * (1 + 1e-6)  # Single precision must not round down.
+            return magnitudes.max(axis=0)[modes], bridges[beyond.any(axis=0)]
+
+        step = _CONVERTERS_AT_ONCE if count > _AT_ONCE else _AT_ONCE
+        parts = [slice(start, start + step) for start in range(0, count, step)]
+        for _, (most, cuts) in (
+            Threads().map(fill, parts) if parts[1:] else enumerate(map(fill, parts))
+        ):
+            largest, cut[at[cuts]] = np.maximum(largest, most), 1
+        weights_pu = scale_pu[:count]
+        sums = np.array(
+            [
+                np.einsum("i,ij", weights_pu, sizes),
+                np.einsum("i,ij,ij->j", weights_pu, sizes, sizes),
+            ]
+        )
         has_loop = np.zeros(size)
         has_loop[at[modes]] = 1
         row = np.where(is_positive[entry], np.cumsum(is_positive[entry]) - 1, -1)
         typical_pu = float(((has_loop * sums[0]) ** 2).sum() / max(size, 1))
-        return ConverterGains(
-            row,
-            gain,
-            abs(gain).max(axis=1, initial=0).astype(float),
-            sizes,
-            scale_pu,
-            sums,
-            has_loop,
-            typical_pu,
-        ), cut
+        gains = ConverterGains(
+            row=row,
+            gain=gain,
+            largest=largest,
+            size=blocks.with_summaries(sizes),
+            scale_pu=scale_pu,
+            sums=blocks.with_summaries(sums),
+            has_loop=blocks.with_summaries(has_loop),
+            typical_pu=typical_pu,
+        )
+        return gains, cut
 
 
 def _scales(network: Network, among_pu: Phasors) -> Reals:
@@ -153,8 +184,3 @@ def _add_columns(total: Reals, places: Ints, columns: NDArray[Any]) -> None:
         is_first[np.unique(places, return_index=True)[1]] = True
         total[:, places[is_first]] += columns[:, is_first]
         places, columns = places[~is_first], columns[:, ~is_first]
-
-
-def starts(counts: Ints) -> Ints:
-    """Where each of some lists begins if they are joined, and where the last one ends."""
-    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)

@@ -7,36 +7,36 @@ import numpy as np
 from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals
 from eocs_plugin.kernels.constants import MOST_MODES, STRONG_PAIR
 from eocs_plugin.kernels.inputs import ConverterGains, Modes, Pairs
-from eocs_plugin.search.modes import Entries, starts
+from eocs_plugin.search.blocks import Blocks, starts
+from eocs_plugin.search.modes import Entries
 
 _NEAR_CUT = 0.8
 """Above this coupling, a pair's amplification is taken from its singular values."""
 
 
 class PairFinder:
-    """Collects the strong pairs block by block, grouped by their candidates' numbers of modes."""
+    """Collects the strong pairs part by part, grouped by their candidates' numbers of modes."""
 
     def __init__(self, entries: Entries) -> None:
         self._entries = entries
         self._found: dict[int, list[tuple[Ints, Ints, Phasors]]] = defaultdict(list)
 
-    def add(self, block: Ints, first: int, rows: Phasors) -> None:
-        """Take the response of a block's branches, from `first` on, to all up to its last."""
+    def add(self, part: Ints, own: slice, rows: Phasors) -> None:
+        """Take the response of some candidates' branches, `own`, to all up to their last."""
         entries = self._entries
-        response = entries.combined(entries.combined(rows).T, first).T
-        is_mode = entries.own_pu[: rows.shape[1]] > 0
+        near = self._near(part, own, rows)
+        read = np.flatnonzero(np.isin(entries.owner[: own.stop], near))
+        response = entries.combined(entries.combined(rows[:, read], read).T, own).T
+        is_mode = entries.own_pu[: own.stop] > 0
         squares = response.real**2 + response.imag**2
-        squares[~is_mode[first:]], squares[:, ~is_mode] = 0, 0
-        filled = np.flatnonzero(entries.width[: block[-1] + 1])
+        squares[~is_mode[own]], squares[:, ~is_mode[read]] = 0, 0
         if len(entries.weight) > 1:
-            squares = np.add.reduceat(squares, entries.first[block] - first, axis=0)
-            squares = np.add.reduceat(squares, entries.first[filled], axis=1)
+            squares = np.add.reduceat(squares, entries.first[part] - own.start, axis=0)
+            squares = np.add.reduceat(squares, starts(entries.width[near])[:-1], axis=1)
         row, column = np.nonzero(~(squares <= STRONG_PAIR**2))
-        later, earlier = (
-            each[block[row] > filled[column]] for each in (block[row], filled[column])
-        )
+        later, earlier = (each[part[row] > near[column]] for each in (part[row], near[column]))
         modes = np.flatnonzero(is_mode)
-        count = np.bincount(entries.owner[modes], minlength=block[-1] + 1)
+        count = np.bincount(entries.owner[modes], minlength=part[-1] + 1)
         shapes, first_mode = count[later] * (MOST_MODES + 1) + count[earlier], starts(count)
         for shape in np.unique(shapes).tolist():
             pairs = later[shapes == shape], earlier[shapes == shape]
@@ -44,9 +44,22 @@ class PairFinder:
                 modes[first_mode[each, None] + np.arange(width)]
                 for each, width in zip(pairs, divmod(shape, MOST_MODES + 1), strict=True)
             )
-            self._found[shape].append((*pairs, response[here[:, :, None] - first, there[:, None]]))
+            at = here[:, :, None] - own.start, np.searchsorted(read, there)[:, None]
+            self._found[shape].append((*pairs, response[at]))
 
-    def lay_out(self, modes: Modes, gains: ConverterGains) -> Pairs:
+    def _near(self, part: Ints, own: slice, rows: Phasors) -> Ints:
+        """The candidates that may form a strong pair with one of `part`. That rules out most."""
+        entries, largest = self._entries, np.zeros(own.stop)
+        if own.start == 0:
+            return part
+        shares = entries.shares(own.stop)
+        for start, end in zip(entries.first[part], entries.first[part + 1], strict=True):
+            branches = rows[start - own.start : end - own.start]
+            np.maximum(largest, np.einsum("i,ij", shares[start:end], abs(branches)), out=largest)
+        bounds = np.bincount(entries.owner[: own.stop], shares * largest)
+        return np.union1d(part, np.flatnonzero(~(bounds <= STRONG_PAIR)))
+
+    def lay_out(self, blocks: Blocks, modes: Modes, gains: ConverterGains) -> Pairs:
         """The pairs as the kernels take them."""
         none = np.empty(0, np.int64)
         parts = [(none, none, np.empty(0), np.empty(0), none, np.empty(0, complex))]
@@ -65,15 +78,23 @@ class PairFinder:
         order, most_cut = np.argsort(owner, kind="stable"), np.zeros(len(modes.width))
         for each in one, other:
             np.maximum.at(most_cut, each[cut > 0], cut[cut > 0])
+        summaries = np.sort(blocks.summary_of(np.array([one, other])), axis=0)
+        keys, between = np.unique(summaries[0] * len(modes.cut) + summaries[1], return_inverse=True)
+        strongest, widest_cut = np.zeros(len(keys)), np.full(len(keys), np.nan)
+        np.maximum.at(strongest, between, amplification)
+        np.fmax.at(widest_cut, between, cut)
         return Pairs(
             first=np.searchsorted(owner[order], np.arange(len(modes.width) + 1)),
             partner=owner[order ^ 1],
             number=numbers[order // 2],
-            amplification=amplification,
-            cut=cut,
+            amplification=np.append(amplification, strongest),
+            cut=np.append(cut, widest_cut),
             first_coupling=starts(sizes),
             coupling=coupling,
-            most_cut=most_cut,
+            most_cut=blocks.with_summaries(most_cut),
+            summaries=np.column_stack(
+                [*np.divmod(keys, len(modes.cut)), len(cut) + np.arange(len(keys))]
+            ),
         )
 
 
@@ -86,7 +107,7 @@ def _amplify(
     amplification, cut = 1 / (1 - np.minimum(norm, _NEAR_CUT)), np.full(count, np.nan)
     kept, near = np.ones(count, bool), np.flatnonzero(~(norm <= _NEAR_CUT))
     one, other = pair[0][near], pair[1][near]
-    numbers = np.hstack([modes.layer[:rows] + one[:, None], modes.layer[:columns] + other[:, None]])
+    numbers = np.hstack([modes.number[one, :rows], modes.number[other, :columns]])
     matrix = np.tile(np.eye(rows + columns, dtype=complex), (len(near), 1, 1))
     matrix[:, :rows, rows:] = np.nan_to_num(coupling[near])
     matrix[:, rows:, :rows] = matrix[:, :rows, rows:].swapaxes(1, 2)

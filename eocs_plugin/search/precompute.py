@@ -10,8 +10,9 @@ from eocs_plugin.faults.graph import make_graph
 from eocs_plugin.faults.kinds import POSITIVE, ZERO
 from eocs_plugin.kernels.compiler import Ints
 from eocs_plugin.kernels.inputs import Candidates, NetworkData
-from eocs_plugin.kernels.topology import HARMLESS, Cuts, Graph, label_spanning_trees
-from eocs_plugin.search.modes import Entries, starts
+from eocs_plugin.kernels.topology import HARMLESS, BusTree, Cuts, Graph, label_spanning_trees
+from eocs_plugin.search.blocks import starts
+from eocs_plugin.search.modes import Entries
 from eocs_plugin.search.pairs import PairFinder
 from eocs_plugin.search.queries import ContingencySet
 
@@ -26,16 +27,16 @@ def precompute(
     factorised, candidates = network.factorised, _candidates(network, contingencies)
     entries = Entries(network, candidates, with_bounds)
     pairs, with_pairs = PairFinder(entries), contingencies.k > 1
-    for block, own in entries.blocks():
+    for part, own in entries.parts():
         read = entries.port[0 if with_pairs else own.start : own.stop]
         rows = factorised.responses(entries.port[own], read)
-        entries.normalise(block, rows[:, -len(rows) :])
+        entries.normalise(part, rows[:, -len(rows) :])
         if with_pairs:
-            pairs.add(block, own.start, rows)
+            pairs.add(part, own, rows)
         progress("Outages", int(own.stop), len(entries.port))
     nodes = network.converters.node[: 0 if network.fixed_converters else None]
     among_pu = factorised.responses(nodes, nodes)
-    modes, gains = entries.lay_out(among_pu)
+    blocks, modes, gains = entries.lay_out(among_pu)
     unchecked = np.full(len(network.z_pu), HARMLESS)
     return NetworkData(
         factors=factorised.factors,
@@ -50,10 +51,11 @@ def precompute(
         alive=network.alive,
         cuts=supply_cuts(network),
         split_label=unchecked if contingencies.allow_split else split_labels(network),
+        tree=bus_tree(network),
         candidates=candidates,
         modes=modes,
         gains=gains,
-        pairs=pairs.lay_out(modes, gains),
+        pairs=pairs.lay_out(blocks, modes, gains),
     )
 
 
@@ -90,10 +92,22 @@ def split_labels(network: Network) -> Ints:
     return np.where(links, label, HARMLESS)
 
 
+def bus_tree(network: Network) -> BusTree:
+    """What tells which nodes a fault hides from a relay."""
+    count, to_earth = network.earth + 1, network.ends[:, 1] == network.earth
+    cuts = _label(make_graph(count, network.ends, network.closed & ~to_earth), len(to_earth))
+    node, is_earthed, is_root = np.argsort(cuts.place), np.zeros(count, bool), np.ones(count, bool)
+    is_earthed[cuts.place[network.ends[network.closed & to_earth, 0]]] = True
+    is_root[cuts.below[cuts.below[:, 1] > 0, 0]] = False
+    first, island = np.append(np.flatnonzero(is_root), count), np.cumsum(is_root)
+    return BusTree(cuts, node, np.column_stack([first[island - 1], first[island]]), is_earthed)
+
+
 def _label(graph: Graph, branch_count: int) -> Cuts:
     nodes = len(graph.first) - 1
     label = np.zeros(branch_count, np.int64)
     label[graph.branch] = np.random.default_rng(0).integers(1, 2**63, branch_count)[graph.branch]
-    cuts = Cuts(label, np.full(nodes, -1), np.zeros((branch_count, 2), np.int64))
+    below, lowest = np.zeros((branch_count, 2), np.int64), np.full(branch_count, nodes)
+    cuts = Cuts(label, np.full(nodes, -1), below, lowest)
     label_spanning_trees(graph, cuts, graph.first.copy(), np.empty((nodes, 2), np.int64))
     return cuts

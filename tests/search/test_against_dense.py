@@ -28,6 +28,7 @@ def compare(seed, method):
 
 @pytest.mark.parametrize("method", ["superposition", "iec60909"])
 # In the last two, a blocking unit only just rides through, and sparse pivots lose all digits.
+@pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("seed", [*range(30), 204, 255])
 def test_no_largest_current_is_below_the_true_one(seed, method):
     for worst, true_ka in compare(seed, method):
@@ -36,6 +37,7 @@ def test_no_largest_current_is_below_the_true_one(seed, method):
             assert worst.i_max_ka <= true_ka * (1 + 1e-3) + NOISE_KA, worst
 
 
+@pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("seed", range(30))
 def test_no_rounding_error_passes_for_a_smallest_current(seed):
     grid = edge_grid(seed)

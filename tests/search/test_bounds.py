@@ -30,14 +30,13 @@ def hostile(seed, buses=14, **more):
     return random_grid(seed, buses, [2, 6, 12][seed % 3], [30, 150, 400, 900][seed % 4], **more)
 
 
+@pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("seed", range(12))
 def test_a_late_search_gives_a_safe_and_close_bound(seed):
     grid = hostile(seed, 30)
     network, outages = Superposition().network(grid, ImportReport()), line_outages(grid, 2)
-    queries, engine = (
-        [*map(largest_current, relays_of(grid))],
-        EXACT.query_solver(network, outages),
-    )
+    queries = [*map(largest_current, relays_of(grid))]
+    engine = EXACT.query_solver(network, outages)
     proved = engine(queries)
     engine.workspace.stop_flag[0] = RELAX
     for late, true in zip(engine(queries), proved, strict=True):
@@ -81,6 +80,7 @@ def test_a_time_limit_ends_a_search_that_would_not_end():
     assert found.i_initial_ka <= found.i_found_ka < found.i_max_ka < math.inf
 
 
+@pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("seed", range(6))
 def test_a_search_that_takes_too_much_effort_ends_within_2_percent(seed):
     grid = hostile(seed, 30)

@@ -8,12 +8,13 @@ from eocs_plugin.faults.renewables import DoublyFed, FullPowerInverter
 from eocs_plugin.faults.secants import CELLS, secants
 from eocs_plugin.faults.superposition import Superposition
 from eocs_plugin.grid import ImportReport
-from eocs_plugin.kernels import bounds, converter_bounds, screen
+from eocs_plugin.kernels import bounds, converter_bounds, scores, screen
 from eocs_plugin.kernels.base_case import start_query
+from eocs_plugin.kernels.blocks import open_blocks
 from eocs_plugin.kernels.bounds import bound_set, screen_pair
 from eocs_plugin.kernels.candidates import list_candidates
 from eocs_plugin.kernels.constants import NO_INFEED, SLOPE_CELL_PU
-from eocs_plugin.kernels.flows import fill_flows, start_flows
+from eocs_plugin.kernels.flows import close_blocks, start_flows
 from eocs_plugin.kernels.low_rank import ALLOWED, descend, follow_cuts, has_cut_off
 from eocs_plugin.search import OutageEvaluator
 from eocs_plugin.search.engine import make_batch
@@ -36,9 +37,10 @@ def sets_and_bounds(engine, query, first):
     batch, modes = make_batch(engine.network, [query], 3, 1e-9), data.modes
     if start_query(data, work, batch, 0) == NO_INFEED or not work.conditions.live[0, 0]:
         return
-    start_flows(data, work)
+    start_flows(data, work, 0)
     list_candidates(data, work)
-    work.free[:] &= ~work.is_unbounded
+    free, count = work.free[depth], len(modes.width)
+    free[:] = work.allowed & ~work.is_unbounded
 
     def allows(candidates, start):
         watched = 1 + work.local.counts[0].converters
@@ -46,15 +48,24 @@ def sets_and_bounds(engine, query, first):
         return all(follow_cuts(data, work, *step, watched) == ALLOWED for step in steps)
 
     for candidate in first:
-        if not (work.free[modes.position[candidate]] and allows(first, 0)):
+        if not (free[modes.position[candidate]] and allows(first, 0)):
             return
         descend(data, work, 0)
-        fill_flows(data, work, 1)
-        work.free[modes.position[candidate]] = False
+        start_flows(data, work, 1)
+        free[modes.position[candidate]] = False
     yield "enclosure", first, converter_bounds.enclose(data, work, depth, np.nan, 0.01)
 
     def named(*positions):
         return *first, *(modes.candidate[each] for each in positions)
+
+    def summary(position):
+        return count + position // modes.first[1]
+
+    def screened(outages):
+        """The summaries that stand for their blocks after `close_blocks`, and then are opened."""
+        close_blocks(data, work, depth)
+        screen.start_screen(data, work, depth, outages)
+        return count + np.flatnonzero(free[count:])
 
     def sharp(one, other, pair):
         chosen = named(one) if other < 0 else named(one, other)
@@ -62,28 +73,43 @@ def sets_and_bounds(engine, query, first):
         if allows(chosen[depth:], depth) and not has_cut_off(work, depth, len(chosen)):
             yield "set", chosen, bound
 
-    screen.fill_screen(data, work, depth, 1.0)
-    screen.bound_singles(data, work, depth)
-    for one in np.flatnonzero(work.free):
-        yield "single", named(one), work.screen.bound[depth, one]
+    closed, bound = screened(1.0), work.screen.bound[depth]
+    for each in closed:
+        screen.open_screened(data, work, depth, each)
+    for block in open_blocks(work, depth):
+        screen.bound_singles(data, work, depth, block)
+    for one in np.flatnonzero(free):
+        yield "single", named(one), bound[one]
+        if summary(one) in closed:
+            yield "summary", named(one), bound[summary(one)]
         yield from sharp(one, -1, -1)
-    work.free[:] &= work.flows.coupling[depth] <= screen.CLOSE
-    threshold = 1.3 * work.enclosures.figures[depth].objective
-    screen.fill_screen(data, work, depth, 2.0)
-    screen.score(data, work, depth, threshold)
-    scores, tolerated, pairs = work.screen.bound[depth], work.screen.tolerated, data.pairs
-    for one in np.flatnonzero(work.free):
+    free[:] &= work.flows.coupling[depth] <= scores.CLOSE
+    threshold, closed = 1.3 * work.enclosures.figures[depth].objective, screened(2.0)
+    for each in closed[~(work.flows.coupling[depth, closed] <= scores.CLOSE)]:
+        screen.open_screened(data, work, depth, each)
+    scores.score(data, work, depth, threshold)
+    unscored = count + np.flatnonzero(free[count:])
+    pairs, tolerated = data.pairs, work.screen.tolerated
+    for each in unscored:
+        scores.open_scored(data, work, depth, each)
+    between = {(one, other): pair for one, other, pair in pairs.summaries}
+    for one in np.flatnonzero(free):
         listed = slice(pairs.first[one], pairs.first[one + 1])
         strong = dict(zip(pairs.partner[listed], pairs.number[listed], strict=True))
-        for other in np.flatnonzero(work.free[:one]):
+        for other in np.flatnonzero(free[:one]):
+            both, chosen = (summary(other), summary(one)), named(one, other)
             if (pair := strong.get(other)) is None:
-                yield "weak", named(one, other), np.maximum(scores[one], scores[other])
+                yield "weak", chosen, np.maximum(bound[one], bound[other])
+                if both[0] in unscored:
+                    yield "weak summary", chosen, np.maximum(bound[one], bound[both[0]])
                 continue
-            yield "strong", named(one, other), screen_pair(data, work, depth, one, other, pair)
+            yield "strong", chosen, screen_pair(data, work, depth, one, other, pair)
+            if len(closed):
+                yield "strong summary", chosen, screen_pair(data, work, depth, *both, between[both])
             yield from sharp(one, other, pair)
             is_tolerated = (pairs.amplification[pair] <= tolerated[[one, other]]).all()
             if is_tolerated and not work.is_on_path[[one, other]].any():
-                yield "tolerated", named(one, other), threshold
+                yield "tolerated", chosen, threshold
 
 
 def bounds_and_values(seed):
@@ -104,19 +130,19 @@ def bounds_and_values(seed):
             for kind, chosen, bound in rows:
                 # Two lines in series are not listed as a pair, since they tie with either alone.
                 alone = pytest.approx(of_set.get(chosen[:-1], -1), 1e-9)
-                if not (kind == "weak" and of_set[chosen] == alone):
+                if not (kind.startswith("weak") and of_set[chosen] == alone):
                     yield kind, chosen, bound, of_set[chosen]
 
 
 @pytest.fixture
 def like_compiled(monkeypatch):
     """Compiled code divides by zero without an error, and so do numpy's numbers."""
-    for module in bounds, converter_bounds, screen:
+    for module in bounds, converter_bounds, scores, screen:
         monkeypatch.setattr(module, "max", lambda *each: np.float64(max(each)), raising=False)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.usefixtures("like_compiled")
+@pytest.mark.usefixtures("like_compiled", "small_blocks")
 @pytest.mark.parametrize("seeds", [range(10), range(10, 20)])
 def test_no_bound_is_below_its_sets_value(seeds):
     close = set()
@@ -124,7 +150,8 @@ def test_no_bound_is_below_its_sets_value(seeds):
         for kind, chosen, bound, value in bounds_and_values(seed):
             assert not bound < value * (1 - 1e-9), (seed, kind, chosen)
             close |= {kind} if bound < 1.3 * value else set()
-    assert close == {"enclosure", "single", "set", "weak", "strong", "tolerated"}
+    summaries = {"summary", "weak summary", "strong summary"}
+    assert close == {"enclosure", "single", "set", "weak", "strong", "tolerated", *summaries}
 
 
 @pytest.mark.parametrize(

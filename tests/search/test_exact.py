@@ -39,6 +39,7 @@ def assert_same(found, expected):
         assert one.i_max_ka == pytest.approx(other.i_max_ka, rel=1e-8, abs=1e-11)
 
 
+@pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("seed", range(45))
 def test_equals_exhaustive(seed):
     grid = random_grid(seed)
@@ -46,6 +47,7 @@ def test_equals_exhaustive(seed):
     assert_same(EXACT.run(*query), Exhaustive().run(*query))
 
 
+@pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("seed", range(100, 115))
 def test_equals_exhaustive_under_iec_60909(seed):
     grid = random_grid(seed)
@@ -62,6 +64,7 @@ def test_four_outages_equal_exhaustive():
     assert max(len(extreme.outages) for extreme in found) == 4
 
 
+@pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("seed", range(36))
 def test_pruning_changes_no_answer_on_hostile_grids(seed):
     loops, renewable_mva = [4, 12, 25][seed % 3], [30, 100, 300, 600][seed % 4]
@@ -76,10 +79,8 @@ def test_pruning_changes_no_answer_on_hostile_grids(seed):
 
 def with_many_converters(seed):
     """More than the bounds take one by one, in all sequences, and with groups."""
-    grid, rng = (
-        with_sequences(random_grid(seed, 36, 8, awkward=seed % 2), seed),
-        random.Random(seed),
-    )
+    grid = with_sequences(random_grid(seed, 36, 8, awkward=seed % 2), seed)
+    rng = random.Random(seed)
     units = [
         renewable(
             bus.id,
@@ -93,6 +94,7 @@ def with_many_converters(seed):
     return replace(grid, elements=(*grid.elements, *units))
 
 
+@pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("seed", range(8))
 def test_pruning_keeps_the_default_tolerance_with_many_converters(seed):
     grid = with_many_converters(seed)

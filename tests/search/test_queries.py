@@ -111,11 +111,13 @@ def agree(grid, seed, k, count, reference):
             assert value == (None if true is None else pytest.approx(true, 1e-7, 1e-9)), query
 
 
+@pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("seed", range(30))
 def test_exact_equals_exhaustive(seed):
     agree(random_grid(seed, buses=6), seed, 1 + seed % 3, 8, Exhaustive())
 
 
+@pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("seed", range(24))
 def test_pruning_changes_no_answer_on_hostile_grids(seed):
     loops, renewable_mva = [4, 12, 25][seed % 3], [30, 100, 300, 600][seed % 4]
