@@ -1,10 +1,16 @@
 """What every pluggable part has in common."""
 
-from collections.abc import Callable, Mapping
+import ast
+import inspect
+import textwrap
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from itertools import pairwise
+from typing import ClassVar, cast
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, GetJsonSchemaHandler
+from pydantic.json_schema import JsonSchemaValue
+from pydantic_core import CoreSchema
 
 Progress = Callable[[str, int, int], None]
 """Called with a task's title, how many of its steps are done, and how many there are."""
@@ -20,9 +26,33 @@ class Options(BaseModel):
     version_1_defaults: ClassVar[Mapping[str, object]] = {}
     """The options whose default is another one in a scenario of version 1."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    # A run uses few of the classes, so each gets its validator on first use.
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def __get_pydantic_json_schema__(
+        cls, core_schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> JsonSchemaValue:
+        """Describe each field by its docstring. pydantic would read those at every start."""
+        schema = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        for base in (each for each in cls.__mro__ if issubclass(each, Options)):
+            for name, text in _docstrings(base):
+                key = name in cls.model_fields and (cls.model_fields[name].alias or name)
+                properties.get(key, {}).setdefault("description", text)
+        return schema
+
+
+def _docstrings(kind: type) -> Iterator[tuple[str, str]]:
+    """The attributes of a class that have a docstring, if its source is at hand."""
+    try:
+        definition = ast.parse(textwrap.dedent(inspect.getsource(kind))).body[0]
+    except (OSError, TypeError, SyntaxError):
+        return
+    for pair in pairwise(cast(ast.ClassDef, definition).body):
+        match pair:
+            case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                yield name, inspect.cleandoc(text)
 
 
 class Component(Options):

@@ -21,7 +21,7 @@ from eocs_plugin.search import WorstCase
 from eocs_plugin.settings import Stage, StageType
 from eocs_plugin.settings.sheet import Sheet
 from eocs_plugin.settings.stages import STAGE_TYPES
-from eocs_plugin.settings.table import calculation_table
+from eocs_plugin.settings.table import calculation_table, stages_in
 
 SETTINGS_FILE = "settings.csv"
 RECORD_FILE = "run.json"
@@ -65,7 +65,7 @@ class Result:
     @property
     def stage_types(self) -> list[StageType]:
         """The types of stage that have columns in `settings`, whether or not a relay has one."""
-        own = (stage.type for sheet in self.sheets.values() for stage in sheet.stages)
+        own = (stage.type for relay in self.sheets for stage in stages_in(self.sheets, relay))
         return [t for t in dict.fromkeys([*STAGE_TYPES, *own]) if t.column in self.settings]
 
     @property
@@ -73,8 +73,7 @@ class Result:
         """Each relay's stages, by its id. A value that was changed in `settings` is followed."""
         types, found = self.stage_types, {}
         for relay, row in self.settings.to_dict("index").items():
-            sheet = self.sheets.get(str(relay))
-            calculated = {stage.type: stage for stage in sheet.stages} if sheet else {}
+            calculated = {stage.type: stage for stage in stages_in(self.sheets, str(relay))}
             pairs = ((calculated.get(t), shown) for t in types if (shown := t.read(row)))
             found[str(relay)] = [a if a and a.cells() == b.cells() else b for a, b in pairs]
         return found

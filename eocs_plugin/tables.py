@@ -258,6 +258,6 @@ class CsvFormat(Options):
         if isinstance(value, float):
             return "" if math.isnan(value) else f"{value:.6f}".replace(".", self.decimal)
         if isinstance(value, str):
-            text = re.sub(r"\r\n?", "\n", value)
+            text = value.replace("\r\n", "\n").replace("\r", "\n")
             return f"'{text}" if _FORMULA.match(text) else text
         return value

@@ -57,7 +57,7 @@ def _eocs(
 def script() -> int:
     """`main`, in a process of its own that ends right after."""
     # Loading the libraries makes a million objects and no garbage, and exit frees them anyway.
-    gc.set_threshold(200_000)
+    gc.set_threshold(2_000_000)
     code = main()
     gc.freeze()
     return code

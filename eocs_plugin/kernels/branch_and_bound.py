@@ -23,32 +23,37 @@ from eocs_plugin.kernels.workspace import Workspace
 def search_batch(network: NetworkData, work: Workspace, batch: Batch) -> None:
     """Search every query of a batch, and fill in the batch's results and outages."""
     for i in range(len(batch.queries)):
-        query, result, outages = batch.queries[i], batch.results[i], batch.outages[i]
-        limits = batch.tolerance, batch.skip_ratio, batch.most_effort
-        incumbent, k = Incumbent(result, outages, *limits), len(outages[0])
-        result.infeed = start_query(network, work, batch, i)
-        result.initial, result.solutions = NO_VALUE if query.n_denominator else 0.0, ONE_SOLUTION
-        if result.infeed != NO_INFEED and work.conditions.live[0, 0]:
-            result.initial, result.solutions = solve_unless_below(network, work, incumbent, 0)
-        result.best = result.initial
-        result.no_infeed_size = 0 if result.initial == NO_VALUE else k + 1
-        if k == 0 or result.solved == 0 or result.initial == NO_VALUE:
-            continue
-        start_flows(network, work, 0)
-        count = 0 if is_constant(network, work) else list_candidates(network, work)
-        for size in range(1, min(k, count) + 1):
-            result.smaller = result.best
-            result.threshold = max(result.best, query.known) * (1 + batch.tolerance) + NOISE
-            for c in range(len(work.allowed)):
-                work.free[0, c] = work.allowed[c]
-            close_blocks(network, work, 0)
-            if size == 1:
-                cover_singles(network, work, incumbent, 0)
-            elif size == 2:
-                cover_pairs(network, work, incumbent, 0)
-            else:
-                _cover_larger_sets(network, work, incumbent, size - 2)
-        result.unproved = np.inf if work.stop_flag[0] == STOP else result.unproved
+        _search(network, work, batch, i)
+
+
+@subkernel
+def _search(network: NetworkData, work: Workspace, batch: Batch, i: int) -> None:
+    query, result, outages = batch.queries[i], batch.results[i], batch.outages[i]
+    limits = batch.tolerance, batch.skip_ratio, batch.most_effort
+    incumbent, k = Incumbent(result, outages, *limits), len(outages[0])
+    result.infeed = start_query(network, work, batch, i)
+    result.initial, result.solutions = NO_VALUE if query.n_denominator else 0.0, ONE_SOLUTION
+    if result.infeed != NO_INFEED and work.conditions.live[0, 0]:
+        result.initial, result.solutions = solve_unless_below(network, work, incumbent, 0)
+    result.best = result.initial
+    result.no_infeed_size = 0 if result.initial == NO_VALUE else k + 1
+    if k == 0 or result.solved == 0 or result.initial == NO_VALUE:
+        return
+    start_flows(network, work, 0)
+    count = 0 if is_constant(network, work) else list_candidates(network, work)
+    for size in range(1, min(k, count) + 1):
+        result.smaller = result.best
+        result.threshold = max(result.best, query.known) * (1 + batch.tolerance) + NOISE
+        for c in range(len(work.allowed)):
+            work.free[0, c] = work.allowed[c]
+        close_blocks(network, work, 0)
+        if size == 1:
+            cover_singles(network, work, incumbent, 0)
+        elif size == 2:
+            cover_pairs(network, work, incumbent, 0)
+        else:
+            _cover_larger_sets(network, work, incumbent, size - 2)
+    result.unproved = np.inf if work.stop_flag[0] == STOP else result.unproved
 
 
 @subkernel

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
@@ -41,10 +42,10 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
             return
         self.is_given = True
         if self.has_cache:
-            _log.info("compiling the search, which can take a minute; later runs start at once")
+            _log.info("compiling the search, which takes about 15 s; later runs start at once")
         else:
             _log.warning(
-                "compiling the search, which can take a minute. Every run has to, since neither "
+                "compiling the search, which takes about 15 s. Every run has to, since neither "
                 "the installation nor your home can be written to; set NUMBA_CACHE_DIR to a folder "
                 "that only you can write to"
             )
@@ -57,6 +58,14 @@ _log, notice = logging.getLogger("eocs"), _CompileNotice()
 event.register("numba:compile", notice)
 
 
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Loads a kernel without first importing all that numba would need to compile one."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def kernel(function: F) -> F:
     """Compile on the first call from Python, and keep the result on disk.
 
@@ -65,12 +74,12 @@ def kernel(function: F) -> F:
     """
     # numba would notice a change to this function's file, but not to the kernels that it calls.
     function.__qualname__ += f"_{_digest()}"
-    options = _OPTIONS | {"pipeline_class": KernelCompiler}
+    compiled = numba.njit(function, pipeline_class=KernelCompiler, **_OPTIONS)
     try:
-        compiled = numba.njit(function, cache=True, **options)
+        compiled._cache = _Cache(function)
     except RuntimeError:
         # The cache holds code, so a folder that other users can write to will not do instead.
-        notice.has_cache, compiled = False, numba.njit(function, **options)
+        notice.has_cache = False
 
     @wraps(function)
     def call(*arguments: object) -> object:

@@ -17,6 +17,10 @@ _SELF_EXCITED = (
     "a crowbarred unit is too large for the grid at its bus and excites itself in this model; "
     "keep it as a machine with xdss_pu near 0.2"
 )
+_STOPPED = (
+    "the search stopped short of a proof, at its tolerance or its limit of effort or time "
+    "(see search.tolerance and search.time_limit_s)"
+)
 _UNBOUNDED = "the search ran out of time with no upper bound"
 
 
@@ -71,13 +75,14 @@ def not_checked(rules: Collection[str]) -> tuple[str, ...]:
 
 
 def not_checked_note(checks: Collection[str]) -> str:
-    cure = "; settings.stage1_checks adds all but the last" if len(checks) > 1 else ""
+    added = ", ".join(each for each in checks if each != "load")
+    cure = f". settings.stage1_checks checks {added}" if added else ""
     return f"Stage I is not checked for: {', '.join(checks)}{cure}"
 
 
 def _cause_of_bound(worst: WorstCase) -> str | None:
     if worst.i_found_ka is not None:
-        return "the search stopped short of a proof"
+        return _STOPPED
     if worst.solutions == "too_many":
         return "the converters' currents have too many solutions to try"
     return None if worst.settled else "the converters' currents did not converge"

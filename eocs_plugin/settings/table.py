@@ -13,6 +13,7 @@ from eocs_plugin.search import FaultStudy, WorstCase
 from eocs_plugin.settings.notes import findings, is_unbounded, not_checked, not_checked_note
 from eocs_plugin.settings.rule import Columns, RuleContext, SettingRule
 from eocs_plugin.settings.sheet import Section, Sheet, verdict
+from eocs_plugin.settings.stages import Stage
 from eocs_plugin.settings.steps import Step
 from eocs_plugin.settings.worksheet import Worksheets
 
@@ -131,8 +132,11 @@ class Sheets(Mapping[str, Sheet]):
             steps, found = (*rule.steps(worst), *worksheet.steps), tuple(worksheet.findings)
             if steps or found:
                 sections.append(Section(rule.name, rule.title or rule.name, steps, found))
-        stages = tuple(self._worksheets.stages(worst.relay))
-        return Sheet(relay, self._title(worst), tuple(sections), stages, self._scope)
+        return Sheet(relay, self._title(worst), tuple(sections), self.stages(relay), self._scope)
+
+    def stages(self, relay: str) -> tuple[Stage, ...]:
+        worst = self._by_id.get(relay)
+        return tuple(self._worksheets.stages(worst.relay)) if worst else ()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._by_id)
@@ -153,6 +157,13 @@ class Sheets(Mapping[str, Sheet]):
             f"Relay {relay.id}: on line {_named(grid.element[relay.line])} at bus "
             f"{_named(grid.bus[relay.bus])}, towards bus {_named(grid.bus[relay.remote_bus])}"
         )
+
+
+def stages_in(sheets: Mapping[str, Sheet], relay: str) -> Sequence[Stage]:
+    """The stages on a relay's sheet, without writing out its steps."""
+    if isinstance(sheets, Sheets):
+        return sheets.stages(relay)
+    return sheets[relay].stages if relay in sheets else ()
 
 
 def calculation_table(sheets: Iterable[Sheet]) -> pd.DataFrame:

@@ -69,23 +69,23 @@ class Stage1(SettingRule):
             text = f"i_max_ka is {worst.proof}, so other outages may give more"
             worksheet.flag("unproved", Severity.NOTE, text)
         has_pickup = worst.infeed != "no_infeed" and not notes.is_unbounded(worst)
-        worksheet.defer(partial(self._write_steps, worst, has_pickup))
-        if not has_pickup:
+        pickup_ka = self.reliability_factor * worst.i_max_ka if has_pickup else None
+        worksheet.defer(partial(self._write_steps, worst, pickup_ka))
+        if pickup_ka is None:
             return
-        pickup_ka = self.reliability_factor * worst.i_max_ka
         pickup = Quantity("pickup", pickup_ka, "kA", _deciding(worst), worst.proof)
         stage = OvercurrentStage(STAGE_1, pickup, directional=None)
         context.worksheets.set_stage(worst.relay, stage)
 
-    def _write_steps(self, worst: WorstCase, has_pickup: bool, worksheet: Worksheet) -> None:
+    def _write_steps(self, worst: WorstCase, pickup_ka: float | None, worksheet: Worksheet) -> None:
         fault = ShortCircuit(worst.relay.remote_bus, worst.initial_fault_type)
         meaning, intact = "current in the initial condition", Condition(fault, "max", ())
         initial = Quantity(meaning, worst.i_initial_ka, "kA", intact)
         worksheet.add(input_step("Initial current", "I", initial), "i_initial_ka")
-        if has_pickup:
+        if pickup_ka is not None:
             most = _largest(worst, "largest current for a fault on the remote bus")
             k = Quantity("reliability factor", self.reliability_factor)
-            pickup = formula_step("Pickup", "K * Imax", k.value * most.value, "kA", K=k, Imax=most)
+            pickup = formula_step("Pickup", "K * Imax", pickup_ka, "kA", K=k, Imax=most)
             worksheet.add(pickup, STAGE_1.column)
 
 
