@@ -17,7 +17,7 @@ class Blocks:
 
     def __init__(self, place: Ints, width: Ints) -> None:
         count = len(width)
-        self._size = max(count, 1) if count <= MOST_IN_ONE_BLOCK else BLOCK
+        self._size = max(count, 1) if is_one_block(count) else BLOCK
         block = np.argsort(np.argsort(place, kind="stable")) // self._size
         self.candidate = np.lexsort((-width, block))
         self.position = np.argsort(self.candidate)
@@ -40,6 +40,10 @@ class Blocks:
 
     def with_summaries(self, values: NDArray[Any]) -> NDArray[Any]:
         return np.concatenate([values, self.summaries(values)], axis=-1)
+
+
+def is_one_block(candidates: int) -> bool:
+    return candidates <= MOST_IN_ONE_BLOCK
 
 
 def starts(counts: Ints) -> Ints:

@@ -126,8 +126,10 @@ def solve_in_jobs(
     with executor.preparing():
         solver = prepare()
     # Neighbouring faults need the same columns of the response.
-    place = network.dfs_order
-    ordered = sorted(queries, key=lambda q: place[network.node[network.bus_nearest(q.fault)]])
+    ordered = list(queries)
+    if size > 1:
+        place = network.dfs_order
+        ordered.sort(key=lambda query: place[network.node[network.bus_nearest(query.fault)]])
     jobs = [ordered[start : start + size] for start in range(0, len(ordered), size)]
     try:
         yield {}  # The first job may take long, so the progress is shown before it.

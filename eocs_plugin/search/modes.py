@@ -17,7 +17,7 @@ from eocs_plugin.faults.kinds import POSITIVE
 from eocs_plugin.kernels.compiler import Ints, Phasors, Reals
 from eocs_plugin.kernels.constants import MOST_MODES, NEGLIGIBLE_PU
 from eocs_plugin.kernels.inputs import Candidates, ConverterGains, Modes
-from eocs_plugin.search.blocks import Blocks, starts
+from eocs_plugin.search.blocks import Blocks, is_one_block, starts
 
 _AT_ONCE = 256
 """So many columns are solved and worked on together."""
@@ -37,10 +37,7 @@ class Entries:
         self.owner = np.repeat(np.arange(len(widths)), self.width)
         self._branch = candidates.branch[np.repeat(~self.is_too_large, widths)]
         self.port = network.earth + self._branch
-        self._place = np.zeros(len(widths), np.int64)
-        if with_bounds:
-            ports = network.earth + candidates.branch[candidates.first[:-1][widths > 0]]
-            self._place[widths > 0] = network.factorised.regional_order[ports]
+        self._candidates, self._with_bounds = candidates, with_bounds
         self.weight = np.zeros((self.width.max(initial=1), len(self.port)), complex)
         """Row n has the weight of the branch that comes n before an entry's own."""
         self.own_pu = np.zeros(len(self.port))
@@ -90,7 +87,7 @@ class Entries:
         """The modes and the gains as the kernels take them."""
         is_mode, factorised = self.own_pu > 0, self._network.factorised
         count = np.bincount(self.owner[is_mode], minlength=len(self.width))
-        blocks = Blocks(self._place, count)
+        blocks = Blocks(self._places(), count)
         candidate, owners = blocks.candidate, self.owner[is_mode]
         within, entry = np.arange(len(owners)) - starts(count)[owners], np.empty_like(owners)
         entry[blocks.number[blocks.position[owners], within]] = np.flatnonzero(is_mode)
@@ -118,6 +115,15 @@ class Entries:
             matters=(count[candidate] > 0) | (cut > 0),
         )
         return blocks, modes, gains
+
+    def _places(self) -> Ints:
+        """Each candidate's place in the grid, where that decides its block."""
+        first, network = self._candidates.first, self._network
+        place, has_branch = np.zeros(len(self.width), np.int64), np.diff(first) > 0
+        if self._with_bounds and not is_one_block(len(place)):
+            ports = network.earth + self._candidates.branch[first[:-1][has_branch]]
+            place[has_branch] = network.factorised.regional_order[ports]
+        return place
 
     def _gains(self, entry: Ints, blocks: Blocks, scale_pu: Reals) -> tuple[ConverterGains, Reals]:
         network, converters, size = self._network, self._network.converters, len(self.width)

@@ -12,7 +12,7 @@ START, END = "<!-- benchmark -->", "<!-- /benchmark -->"
 _UNITS_S = {"years": 365 * 86_400, "days": 86_400, "h": 3_600, "min": 60, "s": 1, "ms": 1e-3}
 
 
-def text(results, threads, sample_s):
+def text(results, others, threads, sample_s):
     peers = list(results[0]["peers_s"])
     tools = ", ".join(f"{name} {version(name)}" for name in ("eocs", "numba", *peers))
     deviation = max(result["deviation"] for result in results)
@@ -20,6 +20,7 @@ def text(results, threads, sample_s):
         [
             _table(map(_search, results)),
             _table(map(_comparison, results)),
+            _table(_others(results, others)),
             f"![Time against the number of buses]({PICTURE})",
             f"Measured in {threads} threads on {_processor()}, with {tools}.\n"
             f"The peers' times are scaled from samples of at least {sample_s:g} s. Their currents "
@@ -44,10 +45,12 @@ def _search(result):
         "Grid": result["title"],
         "Buses": f"{result['buses']:,}",
         "k": result["k"],
+        "Version": result["version"],
+        "Faults": ", ".join(result["faults"]),
         "Relays": f"{result['relays']:,}",
         "Sets for each": f"{result['sets']:,}",
-        "Evaluated": f"{_rounded(100 * result['share'], 2)} %",
         "Proved": "all" if proved == result["relays"] else f"{proved:,}",
+        "Within 2 %": f"{result['close']:,}" if result["close"] else "",
         "Warm": _duration(result["warm_s"]) if result["warm_s"] else "",
         "Whole process": _duration(result["process_s"]),
         "Peak memory": f"{result['peak_bytes'] / 1e9:.2f} GB",
@@ -55,11 +58,27 @@ def _search(result):
 
 
 def _comparison(result):
-    cells = {"Grid": result["title"], "k": result["k"]}
+    cells = {"Grid": result["title"], "k": result["k"], "Version": result["version"]}
     for name, seconds in result["peers_s"].items():
         cells[f"{name}, scaled"] = _duration(seconds)
         cells[f"{name} / eocs"] = _rounded(seconds / _ours_s(result), 2)
     return cells
+
+
+def _others(results, others):
+    """`others` has the seconds of this release, and of another if that was timed."""
+    timed = {
+        f"{each['title']}, version 1": [each["process_s"], each["against_s"]]
+        for each in results
+        if "against_s" in each
+    }
+    for title, (ours_s, *other_s) in (timed | others).items():
+        yield {
+            "Work": title,
+            "Time": _duration(ours_s),
+            "The other release": "".join(map(_duration, other_s)),
+            "Share of that": "".join(f"{ours_s / each:.2f}" for each in other_s),
+        }
 
 
 def _ours_s(result):
@@ -90,6 +109,7 @@ def _processor():
 def _plot(results, path):
     from matplotlib.figure import Figure
 
+    results = [each for each in results if each["version"] > 1 and "1ph" not in each["faults"]]
     figure = Figure(figsize=(7, 4.5), layout="constrained")
     axes = figure.subplots(subplot_kw={"xscale": "log", "yscale": "log"})
     times_s = [
@@ -97,7 +117,7 @@ def _plot(results, path):
         | {"eocs, whole process": result["process_s"], "eocs, warm": result["warm_s"]}
         for result in results
     ]
-    for number, name in enumerate(times_s[0]):
+    for number, name in enumerate(times_s[0] if times_s else ()):
         points = [(r["k"], r["buses"], t[name]) for r, t in zip(results, times_s, strict=True)]
         pairs = sorted(point[1:] for point in points if point[0] == 2 and point[2])
         if pairs:
@@ -105,7 +125,9 @@ def _plot(results, path):
         for k, *place in (point for point in points if point[0] != 2 and point[2]):
             axes.plot(*place, "D", color=f"C{number}", fillstyle="none")
             axes.annotate(f"N-{k}", place, (6, -3), textcoords="offset points", fontsize=8)
-    axes.set(xlabel="Buses", ylabel="Seconds", title="Every relay, at N-2 unless marked")
+    axes.set(
+        xlabel="Buses", ylabel="Seconds", title="Every relay in version 2, at N-2 unless marked"
+    )
     axes.margins(x=0.1)
     axes.grid(alpha=0.3)
     if axes.get_legend_handles_labels()[0]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from eocs_plugin import Study
-from eocs_plugin.grid import Line
+from eocs_plugin.grid import Line, Relay
+from eocs_plugin.search import WorstCase
 from tests.benchmarks import peers, speed, speed_page
 from tests.benchmarks.mesh import mesh
 
@@ -32,10 +33,31 @@ def test_the_check_of_pruning(capsys):
     assert "68 of 68 relays agree" in capsys.readouterr().out
 
 
+def test_the_check_of_pruning_notices_a_current_or_a_bound_that_is_too_low():
+    true = WorstCase(Relay("L", "A", "B"), "ok", 1.0, 2.0, (), "proved")
+
+    def passes(**pruned):
+        return speed.same(replace(true, **pruned), true, speed.ROWS["39"])
+
+    assert passes(i_max_ka=1.999)
+    assert passes(i_max_ka=2.03, i_found_ka=1.99)
+    assert not passes(i_max_ka=1.997)
+    assert not passes(i_max_ka=1.997, i_found_ka=1.99)
+    assert not passes(i_max_ka=2.001)
+
+
+def test_the_earthed_grid_has_line_capacitances_and_earth_faults(tmp_path):
+    row = speed.ROWS["118-earth"]
+    study = Study(speed.scenario_of(row, speed.source_of(row, None, tmp_path), 1))
+    assert all(line.b0_siemens > 0 for line in study.grid.working(Line))
+    assert study.fault_study().fault_types == ("3ph", "2ph", "1ph", "2ph-e")
+
+
 def test_the_page_keeps_what_stands_around_the_figures(tmp_path):
     page = tmp_path / speed_page.PAGE
     page.write_text(f"above\n{speed_page.START}old{speed_page.END}\nbelow")
     result = {"buses": 39, "k": 2, "peers_s": {"peer": 9}, "process_s": 2, "warm_s": None}
+    result |= {"version": 2, "faults": ["3ph"]}
     speed_page.write(tmp_path, "new", [result])
     assert page.read_text() == f"above\n{speed_page.START}\n\nnew\n\n{speed_page.END}\nbelow"
     assert (tmp_path / speed_page.PICTURE).read_bytes().startswith(b"\x89PNG")
