@@ -27,6 +27,8 @@ _COARSE = 0.02
 """The share of its largest current to which each converter is iterated at first."""
 _ERROR_SHARE = 0.04
 """About how much of the margin the error that does not fade may take up."""
+_LAST_ERROR_SHARE = 0.2
+"""The same where no further outage has to fit into the margin."""
 _REMAINDER_SHARE = 0.1
 """And how much a typical candidate may lose by the distant converters being taken together."""
 _STEEP = 5.0
@@ -40,16 +42,18 @@ _FAR_PU = 1.5
 
 @subkernel
 def enclose(
-    network: NetworkData, work: Workspace, depth: int, threshold: float, least_gain: float
+    network: NetworkData, work: Workspace, depth: int, threshold: float, least_gain: float, is_last: bool
 ) -> float:
     """Bring a condition's converters close to a solution, and fill in its enclosure.
 
     The bounds hold around any currents. They are made just sharp enough for `threshold`, or for
     the condition's value raised by the share `least_gain`. Returns the condition's own bound.
+    That is all that is filled in if it `is_last`, so that no further outages follow.
     """
     figures = work.enclosures.figures[depth]
     query, count = work.local.query[0], work.local.counts[0].converters
     reached, accuracy, most, least = np.inf, _COARSE, 1.0, 1.0
+    share = _LAST_ERROR_SHARE if is_last else _ERROR_SHARE
     while accuracy < reached / 2:
         if network.fixed_converters:
             turn(work, depth)
@@ -60,7 +64,7 @@ def enclose(
         figures.objective = most / least
         figures.level = max(figures.objective, 1e-9) if query.n_denominator else 0.0
         figures.margin = max(least_gain * figures.objective, threshold - figures.objective)
-        wanted = _ERROR_SHARE * figures.margin * least / _fill_to_relay(work, depth)
+        wanted = share * figures.margin * least / _fill_to_relay(work, depth)
         is_idle = network.fixed_converters or not wanted >= 0
         reached, accuracy = accuracy, accuracy if is_idle else max(wanted, TARGET)
     for phase in range(work.local.counts[0].phases):
@@ -70,12 +74,10 @@ def enclose(
         _weigh_fixed(network, work, depth, most)
     elif count:
         _fill_slopes(network.converters, work, depth, reached)
-        _weigh(
-            work,
-            depth,
-            reached,
-            _REMAINDER_SHARE * figures.margin * least / network.gains.typical_pu,
-        )
+        remainder = _REMAINDER_SHARE * figures.margin * least / network.gains.typical_pu
+        _fill_influences(work, depth, remainder)
+        if not is_last:
+            _fill_offsets(work, depth, reached)
     return objective_bound(query.n_numerator > 0, figures.level, most, least, figures.error)
 
 
@@ -209,18 +211,25 @@ def _scanned_slope(
 
 
 @subkernel
-def _weigh(work: Workspace, depth: int, accuracy: float, remainder: float) -> None:
-    """Fill in the converters' other weights, and e_0."""
+def _fill_influences(work: Workspace, depth: int, remainder: float) -> None:
+    """Fill in gamma and e_0."""
     found, figures, local = work.enclosures, work.enclosures.figures[depth], work.local
     weight, count, strongest = found.weight[depth], local.counts[0].converters, 0.0
     for i in range(count):
         strongest = max(strongest, found.to_relay[i] * weight[FEEDBACK, i] / local.scale_pu[i])
     remainder = min(max(1e-4 * strongest, remainder), 0.03 * strongest)
     figures.remainder = _propagate(work, depth, found.to_relay, weight[INFLUENCE], remainder)
-    _propagate(work, depth, found.floor_pu, weight[OFFSET], 4 * accuracy)
     for i in range(count):
-        current_pu, base_pu = work.conditions.current_pu[depth, i], local.base_current_pu[i]
         figures.error += weight[INFLUENCE, i] * found.floor_pu[i]
+
+
+@subkernel
+def _fill_offsets(work: Workspace, depth: int, accuracy: float) -> None:
+    """Fill in M r, and count it and the reach from the currents that the flows include."""
+    found, local, weight = work.enclosures, work.local, work.enclosures.weight[depth]
+    _propagate(work, depth, found.floor_pu, weight[OFFSET], 4 * accuracy)
+    for i in range(local.counts[0].converters):
+        current_pu, base_pu = work.conditions.current_pu[depth, i], local.base_current_pu[i]
         weight[REACH, i] += cabs(current_pu - base_pu)
         weight[OFFSET, i] += cabs(current_pu - base_pu)
 

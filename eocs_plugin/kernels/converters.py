@@ -43,8 +43,8 @@ class Converters(NamedTuple):
 def _columns(knots: Reals, first: int, end: int, u_pu: float) -> tuple[float, float, float]:
     """A unit's id_pu, iq_pu and taken_pu, interpolated at one voltage."""
     high = first
-    while high < end - 1 and knots[high, 0] < u_pu:
-        high += 1
+    for knot in range(first, end - 1):  # Counting is quicker than a branch that is mispredicted.
+        high += knots[knot, 0] < u_pu
     if high == first or knots[high, 0] <= u_pu:
         return knots[high, 1], knots[high, 2], knots[high, 3]
     low = high - 1

@@ -30,7 +30,7 @@ def solve_unless_below(
     if is_slow and tolerance > 0:
         threshold = skipped_up_to(work, incumbent) if depth else np.nan
         incumbent.result.effort += 1
-        bound = enclose(network, work, depth, threshold, max(tolerance, _LEAST_SHORTCUT))
+        bound = enclose(network, work, depth, threshold, max(tolerance, _LEAST_SHORTCUT), True)
         if depth and is_ruled_out(work, incumbent, bound):
             return np.nan, ONE_SOLUTION
         is_unique = tolerance >= _LEAST_SHORTCUT and bound <= figures.objective * (
@@ -51,7 +51,7 @@ def prepare(
 ) -> None:
     """Enclose a condition's converters, and screen the candidates for so many more outages."""
     incumbent.result.effort += 1
-    enclose(network, work, depth, skipped_up_to(work, incumbent), gain)
+    enclose(network, work, depth, skipped_up_to(work, incumbent), gain, False)
     start_screen(network, work, depth, outages)
 
 

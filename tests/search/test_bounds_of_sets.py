@@ -53,7 +53,8 @@ def sets_and_bounds(engine, query, first):
         descend(data, work, 0)
         start_flows(data, work, 1)
         free[modes.position[candidate]] = False
-    yield "enclosure", first, converter_bounds.enclose(data, work, depth, np.nan, 0.01)
+    for is_last in True, False:
+        yield "enclosure", first, converter_bounds.enclose(data, work, depth, np.nan, 0.01, is_last)
 
     def named(*positions):
         return *first, *(modes.candidate[each] for each in positions)
