@@ -42,7 +42,12 @@ _FAR_PU = 1.5
 
 @subkernel
 def enclose(
-    network: NetworkData, work: Workspace, depth: int, threshold: float, least_gain: float, is_last: bool
+    network: NetworkData,
+    work: Workspace,
+    depth: int,
+    threshold: float,
+    least_gain: float,
+    is_last: bool,
 ) -> float:
     """Bring a condition's converters close to a solution, and fill in its enclosure.
 

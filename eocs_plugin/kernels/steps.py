@@ -33,9 +33,8 @@ def solve_unless_below(
         bound = enclose(network, work, depth, threshold, max(tolerance, _LEAST_SHORTCUT), True)
         if depth and is_ruled_out(work, incumbent, bound):
             return np.nan, ONE_SOLUTION
-        is_unique = tolerance >= _LEAST_SHORTCUT and bound <= figures.objective * (
-            1 + tolerance / 4
-        )
+        is_sharp = bound <= figures.objective * (1 + tolerance / 4)
+        is_unique = is_sharp and tolerance >= _LEAST_SHORTCUT
     incumbent.result.solved += 1
     return solve(network, work, depth, is_unique)
 

@@ -25,9 +25,9 @@ from eocs_plugin.kernels.topology import PathSearch, new_path_search
 INFLUENCE, OFFSET, REACH, FEEDBACK = range(4)
 """The weights of the converters in (5): gamma, the offset, the reach and D."""
 _CACHE_BYTES = 2**28
-_BRANCHES_OF_A_LINE = 5
+_BRANCHES_OF_A_LINE, _NODES_OF_A_FAULT = 5, 6
 _MOST_ROWS = MOST_PHASES + MOST_CONNECTIONS + 1
-_MOST_TERMS = 2 * MOST_PHASES * _BRANCHES_OF_A_LINE + 6 * MOST_CONNECTIONS
+_MOST_TERMS = 2 * MOST_PHASES * _BRANCHES_OF_A_LINE + _NODES_OF_A_FAULT * MOST_CONNECTIONS
 
 
 class ColumnCache(NamedTuple):
@@ -248,7 +248,7 @@ def new_workspace(network: NetworkData, k: int, converters: int) -> Workspace:
 
 def _new_columns(ports: int, modes: int, blocks: int, held: int) -> ColumnCache:
     # Every block that is opened needs the columns of its condition again.
-    least = 2 * _BRANCHES_OF_A_LINE + 6 + FEW_CONVERTERS + 2 * held
+    least = 2 * _BRANCHES_OF_A_LINE + _NODES_OF_A_FAULT + FEW_CONVERTERS + 2 * held
     slots = max(min(ports, max(_CACHE_BYTES // (16 * (ports + modes)), least)), 1)
     return ColumnCache(
         entries=np.empty((slots, ports), complex),

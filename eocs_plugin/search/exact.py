@@ -64,7 +64,7 @@ class Exact(QuerySearch):
     def seconds(self, network: Network, relays: Sequence[Relay], bounds: ContingencySet) -> float:
         count = len(bounds.candidates)
         # Bounds take care of the last two outages of a set; the others are enumerated.
-        depth, each = (bounds.k - 2, 3e-7 * count) if self.prune else (bounds.k, 2e-6)
+        depth, each = (bounds.k - 2, 1e-7 * count) if self.prune else (bounds.k, 2e-6)
         if network.nearby is None:
             each *= 1 + len(network.converters.node) / 100
         sets = sum(math.comb(count, size) for size in range(min(max(depth, 0), count) + 1))

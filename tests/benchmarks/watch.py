@@ -18,7 +18,7 @@ sys.path[0] = str(Path(__file__).parents[2])
 
 from tests.online.stream import Stream  # noqa: E402
 
-MOST_MEDIAN_S = 0.5
+MOST_MEDIAN_S = 0.25
 MOST_GROWTH_MB = 10
 
 
