@@ -305,7 +305,8 @@ class FaultStudy:
         for network, part in self._by_network((q for q in distinct if q not in found), case):
             prepare = partial(self._solver, search, network)
             try:
-                with closing(solve_in_jobs(search, prepare, network, part, self.executor)) as jobs:
+                jobs = solve_in_jobs(search, prepare, network, self._outages, part, self.executor)
+                with closing(jobs):
                     for results in jobs:
                         found |= results
                         if saved:

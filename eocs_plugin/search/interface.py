@@ -19,6 +19,8 @@ from eocs_plugin.search.queries import (
 )
 
 QuerySolver = Callable[[Sequence[CurrentQuery]], list[QueryResult]]
+_QUICK_S = 1e-3
+"""A query that takes less than this is not worth starting a thread for."""
 
 
 class Search(Component):
@@ -94,7 +96,7 @@ class QuerySearch(Search):
         queries, found = [largest_current(relay) for relay in relays], {}
         for variant, part in by_network(network, queries):
             prepare = partial(self.query_solver, variant, bounds, progress)
-            with closing(solve_in_jobs(self, prepare, variant, part, Threads())) as batches:
+            with closing(solve_in_jobs(self, prepare, variant, bounds, part, Threads())) as batches:
                 for batch in batches:
                     found.update(batch)
                     progress("Searching", len(found), len(queries))
@@ -112,11 +114,17 @@ def solve_in_jobs(
     search: Search,
     prepare: Callable[[], QuerySolver],
     network: Network,
+    contingencies: ContingencySet,
     queries: Sequence[CurrentQuery],
     executor: Executor,
 ) -> Generator[dict[CurrentQuery, QueryResult], None, None]:
     """The results, job by job. Only a `QuerySearch` is split up."""
-    if not isinstance(search, QuerySearch):
+    relay = queries[0].relay if len(queries) == 1 else None
+    if not isinstance(search, QuerySearch) or (
+        isinstance(relay, Relay)
+        and isinstance(executor, Threads)
+        and 0 < search.seconds(network, [relay], contingencies) < _QUICK_S
+    ):
         with executor.preparing():
             results = prepare()(queries)
         yield dict(zip(queries, results, strict=True))

@@ -25,7 +25,8 @@ class PairFinder:
         """Take the response of some candidates' branches, `own`, to all up to their last."""
         entries = self._entries
         near = self._near(part, own, rows)
-        read = np.flatnonzero(np.isin(entries.owner[: own.stop], near))
+        is_near = np.bincount(near, minlength=part[-1] + 1) > 0
+        read = np.flatnonzero(is_near[entries.owner[: own.stop]])
         response = entries.combined(entries.combined(rows[:, read], read).T, own).T
         is_mode = entries.own_pu[: own.stop] > 0
         squares = response.real**2 + response.imag**2
@@ -78,7 +79,7 @@ class PairFinder:
         order, most_cut = np.argsort(owner, kind="stable"), np.zeros(len(modes.width))
         for each in one, other:
             np.maximum.at(most_cut, each[cut > 0], cut[cut > 0])
-        summaries = np.sort(blocks.summary_of(np.array([one, other])), axis=0)
+        summaries = [blocks.summary_of(pick(one, other)) for pick in (np.minimum, np.maximum)]
         keys, between = np.unique(summaries[0] * len(modes.cut) + summaries[1], return_inverse=True)
         strongest, widest_cut = np.zeros(len(keys)), np.full(len(keys), np.nan)
         np.maximum.at(strongest, between, amplification)

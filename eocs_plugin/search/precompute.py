@@ -1,5 +1,6 @@
 """What all queries about a network share: the factors, the candidates, their modes and pairs."""
 
+from functools import cache
 from itertools import chain
 
 import numpy as np
@@ -103,10 +104,15 @@ def bus_tree(network: Network) -> BusTree:
     return BusTree(cuts, node, np.column_stack([first[island - 1], first[island]]), is_earthed)
 
 
+@cache
+def _random_labels(count: int) -> Ints:
+    return np.random.default_rng(0).integers(1, 2**63, count)
+
+
 def _label(graph: Graph, branch_count: int) -> Cuts:
     nodes = len(graph.first) - 1
     label = np.zeros(branch_count, np.int64)
-    label[graph.branch] = np.random.default_rng(0).integers(1, 2**63, branch_count)[graph.branch]
+    label[graph.branch] = _random_labels(1 << branch_count.bit_length())[graph.branch]
     below, lowest = np.zeros((branch_count, 2), np.int64), np.full(branch_count, nodes)
     cuts = Cuts(label, np.full(nodes, -1), below, lowest)
     label_spanning_trees(graph, cuts, graph.first.copy(), np.empty((nodes, 2), np.int64))
