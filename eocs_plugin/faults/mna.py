@@ -144,11 +144,7 @@ def _matrix(
     rows = np.concatenate([np.arange(count), nodes, ports]).astype(np.int32)
     columns = np.concatenate([np.arange(count), ports, nodes]).astype(np.int32)
     entries = np.concatenate([diagonal, taps, taps])
-    order = np.argsort(columns, kind="stable")
-    first = np.searchsorted(columns[order], np.arange(count + 1)).astype(np.int32)
-    matrix = sparse.csc_array((entries[order], rows[order], first), shape=(count, count))
-    matrix.sum_duplicates()
-    return matrix
+    return sparse.csc_array((entries, (rows, columns)), shape=(count, count))
 
 
 def _lay_out(lu: SuperLU, sequence: Ints) -> Factors:

@@ -16,6 +16,7 @@ from eocs_plugin.kernels.pairs import cover_pairs, highest
 from eocs_plugin.kernels.screen import bound_singles, open_screened
 from eocs_plugin.kernels.singles import EXPECTED_GAIN, bound_open_blocks, cover_singles
 from eocs_plugin.kernels.steps import enter, solve_unless_below
+from eocs_plugin.kernels.vectors import copy
 from eocs_plugin.kernels.workspace import Workspace
 
 
@@ -44,8 +45,7 @@ def _search(network: NetworkData, work: Workspace, batch: Batch, i: int) -> None
     for size in range(1, min(k, count) + 1):
         result.smaller = result.best
         result.threshold = max(result.best, query.known) * (1 + batch.tolerance) + NOISE
-        for c in range(len(work.allowed)):
-            work.free[0, c] = work.allowed[c]
+        copy(work.free[0], work.allowed)
         close_blocks(network, work, 0)
         if size == 1:
             cover_singles(network, work, incumbent, 0)

@@ -12,6 +12,7 @@ from eocs_plugin.kernels.inputs import NetworkData
 from eocs_plugin.kernels.low_rank import ALLOWED, DEAD, descend, follow_cuts, has_cut_off
 from eocs_plugin.kernels.outage_set import solve
 from eocs_plugin.kernels.screen import start_screen
+from eocs_plugin.kernels.vectors import copy
 from eocs_plugin.kernels.workspace import Workspace
 
 _QUICKLY_SOLVED = 4
@@ -61,8 +62,7 @@ def enter(
     """Make the next condition with its modes, if a set that goes on so can be the answer."""
     if not (_admit(network, work, incumbent, depth, position) and descend(network, work, depth)):
         return False
-    for c in range(len(network.modes.width)):
-        work.free[depth + 1, c] = work.free[depth, c]
+    copy(work.free[depth + 1], work.free[depth])
     start_flows(network, work, depth + 1)
     close_blocks(network, work, depth + 1)
     return True

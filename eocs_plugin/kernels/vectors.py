@@ -1,6 +1,6 @@
 """Loops over vectors that the compiler can vectorise."""
 
-from eocs_plugin.kernels.compiler import Ints, Phasors, Reals, subkernel
+from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals, subkernel
 
 
 @subkernel
@@ -31,7 +31,7 @@ def add_parts(total: Reals, factor: complex, u: Reals, first: int, end: int) -> 
 
 
 @subkernel
-def copy(target: Reals, source: Reals) -> None:
+def copy(target: Reals | Bools, source: Reals | Bools) -> None:
     for i in range(len(target)):
         target[i] = source[i]
 
