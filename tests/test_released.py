@@ -16,6 +16,8 @@ import pytest
 
 from eocs_plugin import Study
 from eocs_plugin.cli import main
+from eocs_plugin.settings.steps import Quantity, input_step
+from eocs_plugin.settings.worksheet import Worksheet
 
 RELEASED = Path(__file__).parent / "data/released"
 API = json.loads((RELEASED / "api.json").read_text())
@@ -135,3 +137,11 @@ def test_progress_of_another_release_is_kept_but_not_trusted(copy, caplog):
     assert study.run("progress").extremes == study.run().extremes
     assert "the progress of another study or version" in caplog.text
     assert file.read_bytes() == (RELEASED / file).read_bytes()
+
+
+def test_a_rule_can_assign_to_the_steps_of_its_page():
+    first, second = (input_step(title, "I", Quantity("current", 1.0, "kA")) for title in "ab")
+    page = Worksheet()
+    page.defer(lambda sheet: sheet.add(first))
+    page.steps += [second]
+    assert page.steps == [first, second]

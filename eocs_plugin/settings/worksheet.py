@@ -27,6 +27,10 @@ class Worksheet:
             write(self)
         return self._steps
 
+    @steps.setter
+    def steps(self, steps: list[Step]) -> None:
+        self._steps, self._deferred = steps, []
+
     def defer(self, write: Callable[["Worksheet"], object]) -> None:
         """Record steps only once they are read. Most of a large grid's never are."""
         self._deferred.append(write)
