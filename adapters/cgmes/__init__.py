@@ -1,4 +1,8 @@
-"""CGMES 2.4.15 and 3.0: the topology through pypowsybl, the short-circuit data from the XML."""
+"""CGMES 2.4.15 and 3.0.
+
+No import library is used: pypowsybl drops the short-circuit data, and skips a file whose header it
+does not expect. The tests compare the topology with pypowsybl's.
+"""
 
 import gc
 from collections.abc import Iterator

@@ -7,59 +7,39 @@ from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Grid, ImportReport, Line, Machine, Switch, Transformer
 
 from .boundary import with_tie_lines, without_doubles
-from .branches import completed
-from .model import SWITCHES, UNITS, Model, Object
+from .branches import branches
+from .leftovers import report_leftovers
+from .model import Model, Object
 from .origin import origin
-from .topology import Topology, moved, tables_of
+from .topology import Topology
 from .units import units
-
-_BRANCHES = ("ACLineSegment", "PowerTransformer", "SeriesCompensator", "EquivalentBranch")
-_LOADS = ("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply")
-_NOT_MODELLED = {
-    "MutualCoupling": "mutual coupling of lines, which counts for earth faults",
-    "PetersenCoil": "Petersen coils, which count for earth faults",
-    "GroundingImpedance": "earthing impedances that are equipment of their own",
-}
-_NUMBERS = {"ACLineSegment": ("r", "x"), "PowerTransformerEnd": ("r", "x", "ratedU")}
 
 
 def to_grid(model: Model, name: str, report: ImportReport) -> Grid:
     """The model as a grid, or an `InputError` with all that is wrong."""
-    _check_numbers(model)
-    topology = Topology(model, tables_of(model), report)
-    buses = topology.named_buses()
-    branches = [completed(element, topology, report) for element in topology.grid.elements]
-    # pypowsybl's order is not that of the files.
-    order = defaultdict(lambda: len(model.objects), {k: i for i, k in enumerate(model.objects)})
-    elements = sorted([*branches, *units(topology, report)], key=lambda e: (order[e.id], e.id))
-    model.raise_problems()
+    if not model.every("Terminal"):
+        raise InputError("the model has no equipment")
+    topology = Topology(model)
+    elements = [*branches(topology, report), *units(topology, report)]
+    order = {id_: number for number, id_ in enumerate(model.objects)}
     grid = Grid(
         name=name,
-        buses=tuple(sorted(buses.values(), key=lambda bus: (order[bus.id], bus.id))),
-        elements=tuple(moved(element, buses) for element in elements),
+        buses=tuple(sorted(topology.buses, key=lambda bus: order[bus.id])),
+        elements=tuple(sorted(elements, key=lambda element: order[element.id])),
     )
-    _account_for_the_rest(topology, report)
-    placed = [(terminal, buses[bus].id) for terminal, bus in topology.placed_terminals()]
+    report_leftovers(grid, topology, report)
+    model.raise_problems()
+    ends = filter(None, map(topology.end, model.every("Terminal")))
+    inner = {switch.id for switch in topology.inner_switches}
+    placed = [(t, bus.id) for t, bus, _ in ends if t.text("ConductingEquipment") not in inner]
     boundary = {bus for terminal, bus in placed if _is_boundary(model.node(terminal), model)}
-    boundary |= {b.id for b in grid.buses if _is_boundary(model.objects.get(b.id), model)}
+    boundary |= {bus.id for bus in grid.buses if _is_boundary(model.objects[bus.id], model)}
     grid = _without_open_ends(grid, placed, report)
     grid = without_doubles(grid, boundary, model, report)
     grid, seconds = with_tie_lines(grid, boundary, report)
     grid = _with_power_stations(grid, model, report)
     bus_of = {terminal.id: bus for terminal, bus in placed}
     return replace(grid, origin={"cgmes": origin(grid, model, bus_of, seconds)})
-
-
-def _check_numbers(model: Model) -> None:
-    """pypowsybl would take a missing or mistyped impedance for 0."""
-    for kind, keys in _NUMBERS.items():
-        for source in model.every(kind):
-            for key in keys:
-                if source.number(key) is None and (kind, key) == ("ACLineSegment", "x"):
-                    source.refuse(key, "a number")
-    model.raise_problems()
-    if not model.every("Terminal"):
-        raise InputError("the model has no equipment")
 
 
 def _is_boundary(node: Object | None, model: Model) -> bool:
@@ -119,27 +99,3 @@ def _with_power_stations(grid: Grid, model: Model, report: ImportReport) -> Grid
         for e in grid.elements
     )
     return replace(grid, elements=tuple(elements))
-
-
-def _account_for_the_rest(topology: Topology, report: ImportReport) -> None:
-    model, kept = topology.model, topology.grid.element
-    for kinds, text in (_LOADS, "loads"), *(((k,), t) for k, t in _NOT_MODELLED.items()):
-        for source in model.every(*kinds):
-            report.leave_out(text, source.id)
-    switches = {row.id: row for row in topology.tables.rows("switches")}
-    for source in model.every(*_BRANCHES, *UNITS):
-        if source.id in switches:
-            report.assume("a branch without impedance is a coupler, with no relay", source.id)
-        elif source.id not in kept and source.id not in topology.ends:
-            report.warn(f"a {source.kind} that pypowsybl cannot connect is left out", source.id)
-    for source in model.every(*SWITCHES):
-        row = switches.get(source.id)
-        if not row and source.id not in kept and _joins_two_nodes(source, model):
-            report.warn("a closed switch that pypowsybl cannot connect is left out", source.id)
-        elif row and not (row.open or source.in_service or source.id in kept):
-            report.warn("a closed switch that is not in service is taken as closed", source.id)
-
-
-def _joins_two_nodes(switch: Object, model: Model) -> bool:
-    nodes = {model.node(terminal) for terminal in model.terminals(switch.id)}
-    return len(nodes) > 1 and not switch.is_open

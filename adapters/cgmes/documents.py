@@ -17,19 +17,31 @@ _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 _ID, _ABOUT, _RESOURCE = f"{_RDF}ID", f"{_RDF}about", f"{_RDF}resource"
 _NAMESPACE = re.compile(r"""["']https?://iec\.ch/TC57/(?:\d+/CIM-schema-cim(\d+)|CIM(100))#""")
 _DIFFERENCE = re.compile(rb"<\w+:DifferenceModel\b")
-_VERSIONS = {"16": "2.4.15", "100": "3.0"}
-_KINDS = {
+_VERSIONS = {"16": "2.4.15", "17": "3.0", "100": "3.0"}
+_KINDS = ("EQ_BD", "TP_BD", "EQ", "SC", "SSH", "TP", "DY", "GL", "SV")
+"""The kinds of file that are read, in the order in which they are."""
+_BY_PROFILE = {
     "EQ_BD": "EquipmentBoundary",
     "TP_BD": "TopologyBoundary",
-    "EQ": "EquipmentCore|CoreEquipment",
+    "EQ": "EquipmentCore|CoreEquipment|/Equipment/",
     "SC": "ShortCircuit",
     "SSH": "SteadyStateHypothesis",
-    "TP": "/Topology",
+    "TP": "/Topology(?!Boundary)",
     "DY": "/Dynamics",
-    "GL": "GeographicalLocation",
 }
-"""The profiles that are read, in the order in which they are."""
-_BULK = {"CurrentLimit", "OperationalLimitSet", "LoadResponseCharacteristic", "DiagramObject"}
+_BY_CONTENT = {
+    "EQ": (b"Terminal.ConductingEquipment", b"ACLineSegment.x>", b"TransformerEnd.ratedU>"),
+    "EQ_BD": (b"ConnectivityNode.boundaryPoint", b"BoundaryPoint.ConnectivityNode"),
+    "TP_BD": (b"TopologicalNode.boundaryPoint",),
+    "TP": (b"Terminal.TopologicalNode", b"ConnectivityNode.TopologicalNode"),
+    "SSH": (b"Terminal.connected>", b":Switch.open>", b"Equipment.inService>", b"Machine.p>"),
+    "SC": (b".x0>", b".satDirectSubtransX>", b".maxInitialSymShCCurrent>"),
+    "DY": (b".xDirectSubtrans>",),
+    "GL": (b"PositionPoint.Location",),
+    "SV": (b"SvStatus.inService>", b"SvSwitch.open>"),
+}
+"""Properties that tell a kind. A file that holds several is of the first."""
+_BULK = {"LoadResponseCharacteristic", "DiagramObject", "SvVoltage", "SvPowerFlow"}
 
 
 def is_cim(head: str) -> bool:
@@ -38,7 +50,7 @@ def is_cim(head: str) -> bool:
 
 
 def mrid(written: str) -> str:
-    """The id in an ``rdf:ID`` or a reference, as pypowsybl has it."""
+    """The id in an ``rdf:ID`` or a reference."""
     return written.rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_")
 
 
@@ -75,13 +87,8 @@ class Document:
             raise InputError(Problem(cause, self.name))
         self.version = _VERSIONS[number]
         self.header = self._header()
-        profiles = " ".join(self.header.profiles)
-        self.kind = next((kind for kind, mark in _KINDS.items() if re.search(mark, profiles)), "")
-
-    @classmethod
-    def among(cls, members: list[Member]) -> list["Document"]:
-        """The files that are CIM XML."""
-        return [cls(member) for member in members if is_cim(member.head)]
+        self.kind = self._kind()
+        """Empty for a file with nothing that is read, such as a diagram."""
 
     @property
     def rank(self) -> tuple[int, str]:
@@ -96,7 +103,7 @@ class Document:
     def descriptions(self) -> list[Description]:
         found = []
         for node in self._objects():
-            if (kind := _local(node.tag)) not in _BULK and kind != "FullModel":
+            if (kind := _class_of(node)) not in _BULK and kind != "FullModel":
                 written = node.get(_ID) or node.get(_ABOUT, "").removeprefix("#")
                 values = {_attribute(child.tag): _value(child) for child in node}
                 found.append(Description(kind, written, _ID in node.attrib, values))
@@ -112,13 +119,28 @@ class Document:
             cause = f"the XML is damaged: {ErrorString(error.code)}"
             raise InputError(Problem(cause, self.name, error.position[0])) from None
 
+    def _kind(self) -> str:
+        """The content decides, since profile names are often missing, outdated or mixed."""
+        profiles = " ".join(self.header.profiles)
+        stated = [kind for kind, mark in _BY_PROFILE.items() if re.search(mark, profiles)]
+        # Only the header tells a boundary set for sure: its classes are those of any model.
+        if stated and all(kind.endswith("_BD") for kind in stated):
+            return stated[0]
+        for kind, marks in _BY_CONTENT.items():
+            if any(mark in self.content for mark in marks):
+                # A model may define its own boundary points in an EQ or TP file.
+                return kind.removesuffix("_BD") if stated else kind
+        if not stated and b"BaseVoltage.nominalVoltage" in self.content:
+            return "EQ_BD"
+        return stated[0] if stated else ""
+
     def _header(self) -> Header:
         if _DIFFERENCE.search(self.content, 0, HEAD_BYTES):
             cause = "a difference model cannot be read; export the full model"
             raise InputError(Problem(cause, self.name))
-        node = next((n for n in self._objects() if _local(n.tag) == "FullModel"), None)
+        node = next((n for n in self._objects() if _class_of(n) == "FullModel"), None)
         if node is None:
-            raise InputError(Problem("there is no md:FullModel header, as CGMES needs", self.name))
+            return Header()
 
         def every(name: str) -> list[str]:
             children = node.iterfind(f"{{*}}Model.{name}")
@@ -136,6 +158,13 @@ class Document:
 
 def _local(tag: str) -> str:
     return tag.rpartition("}")[2]
+
+
+def _class_of(node: ElementTree.Element) -> str:
+    """General RDF tools write ``rdf:Description``, with the class as a property."""
+    if node.tag == f"{_RDF}Description" and (stated := node.find(f"{_RDF}type")) is not None:
+        return stated.get(_RESOURCE, "").rpartition("#")[2]
+    return _local(node.tag)
 
 
 @lru_cache(4096)

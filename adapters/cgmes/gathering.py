@@ -13,13 +13,15 @@ from eocs_plugin.grid import GridSource, ImportReport
 from eocs_plugin.wording import some
 
 from ..archives import heads, unpack
-from .documents import Document, is_cim, mrid
-from .model import Model, Object
+from .documents import Description, Document, is_cim, mrid
+from .model import SWITCHES, Model, Object
 
 MAX_FILES = 2000
 """Looked at in one folder."""
 
 _PATTERNS = ("*", "*/*", "*/*/*")
+_MODEL_SUFFIXES = (".xml", ".rdf", ".zip", ".gz", ".7z", ".rar", ".tar")
+"""A file with one of these may be part of the model, even if we cannot read it."""
 
 
 def cim_files(path: Path) -> Iterator[Path]:
@@ -36,7 +38,7 @@ def _listed(folder: Path, patterns: Sequence[str]) -> list[Path]:
 
 def gather(source: GridSource, report: ImportReport) -> Model:
     """The model that a source names, complete, or an `InputError` that says what it lacks."""
-    documents = _current([d for path in source.paths for d in _documents(path)])
+    documents = _current([d for path in source.paths for d in _documents(path, report)], report)
     _check(documents, source)
     model = Model(documents)
     if loose := model.loose_ends():
@@ -52,17 +54,7 @@ def gather(source: GridSource, report: ImportReport) -> Model:
     if "TP" not in kinds and not all(map(model.node, _line_terminals(model))):
         cause = "a bus-branch model needs its topology (TP) file; name a folder, zip or list"
         raise InputError(Problem(f"{cause} with the whole model", str(source)))
-    if any(_lacks_voltage(model, terminal) for terminal in _line_terminals(model)):
-        cause = "the voltages of boundary nodes are in a topology file (TP_BD in 2.4.15, TP in 3.0)"
-        raise InputError(Problem(f"{cause}, which is missing", str(source)))
-    if "SSH" not in kinds:
-        report.warn("there is no SSH file: switches are in their normal state, all else connected")
     return model
-
-
-def _lacks_voltage(model: Model, terminal: Object) -> bool:
-    node = model.node(terminal)
-    return bool(node and node.document.is_boundary and not model.topological_node(terminal))
 
 
 def _line_terminals(model: Model) -> Iterator[Object]:
@@ -70,17 +62,32 @@ def _line_terminals(model: Model) -> Iterator[Object]:
         yield from model.terminals(branch.id)
 
 
-def _documents(path: Path) -> list[Document]:
-    files = [path] if path.is_file() else cim_files(path)
-    if not (found := [d for file in files for d in Document.among(unpack(file))]):
+def _documents(path: Path, report: ImportReport) -> list[Document]:
+    files = [path] if path.is_file() else list(cim_files(path))
+    members = [member for file in files for member in unpack(file)]
+    if not (found := [Document(member) for member in members if is_cim(member.head)]):
         raise InputError(Problem("it holds no CGMES file (CIM XML)", path))
+    others = [member.name for member in members if not is_cim(member.head)]
+    others += (str(file) for file in _listed(path, _PATTERNS) if file not in files)
+    for name in others:
+        if name.lower().endswith(_MODEL_SUFFIXES):
+            text = "files that are not CIM XML are not read; is a part of the model damaged?"
+            report.warn(text, Path(name).name)
     return found
 
 
-def _current(documents: list[Document]) -> list[Document]:
-    """The documents less copies, superseded files and the profiles that are not read."""
+def _current(documents: list[Document], report: ImportReport) -> list[Document]:
+    """The documents less copies, superseded files and those with nothing that is read."""
     superseded = {mrid(id_) for d in documents for id_ in d.header.supersedes if id_ != d.header.id}
-    unique = {d.content: d for d in documents if d.kind and mrid(d.header.id) not in superseded}
+    unique = {}
+    for document in documents:
+        name = Path(document.name).name
+        if mrid(document.header.id) in superseded - {""}:
+            report.leave_out("files that another file supersedes", name)
+        elif document.kind:
+            unique[document.content] = document
+        else:
+            report.leave_out("files without equipment, states or fault data", name)
     return list(unique.values())
 
 
@@ -99,16 +106,20 @@ def _check(documents: list[Document], source: GridSource) -> None:
 def _rivals(documents: list[Document]) -> Iterator[Problem]:
     """Two states or editions of one grid would be mixed into one that never was."""
     for kind in "EQ", "SSH", "TP":
-        terminals = {
-            d.name: {mrid(entry.written_id) for entry in d.descriptions if entry.kind == "Terminal"}
+        described = {
+            d.name: {mrid(entry.written_id) for entry in d.descriptions if _is_wiring(entry)}
             for d in documents
             if d.kind == kind
         }
-        for first, second in combinations(terminals, 2):
-            if not terminals[first].isdisjoint(terminals[second]):
+        for first, second in combinations(described, 2):
+            if not described[first].isdisjoint(described[second]):
                 cause = f"{second} is another {kind} file of the same grid; give only one of them"
                 yield Problem(cause, first)
                 break
+
+
+def _is_wiring(entry: Description) -> bool:
+    return entry.kind == "Terminal" or entry.kind in SWITCHES
 
 
 def _missing_models(model: Model) -> set[str]:
@@ -138,7 +149,7 @@ def _boundary_in(file: Path, wanted: set[str]) -> list[Document]:
         if any("Boundary" in head and is_cim(head) for head in heads(file)):
             return [
                 document
-                for document in Document.among(unpack(file))
+                for document in (Document(m) for m in unpack(file) if is_cim(m.head))
                 if document.is_boundary
                 and mrid(document.header.id) in wanted
                 and document.descriptions

@@ -26,7 +26,12 @@ SWITCHES = (
     "Fuse",
     "Jumper",
     "Sectionaliser",
+    "GroundDisconnector",
+    "ProtectedSwitch",
 )
+SERIES = ("ACLineSegment", "SeriesCompensator", "EquivalentBranch")
+LOADS = ("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply")
+SHUNTS = ("LinearShuntCompensator", "NonlinearShuntCompensator", "EquivalentShunt")
 
 
 @dataclass(eq=False)
@@ -47,6 +52,11 @@ class Object:
     @property
     def in_service(self) -> bool:
         return self.flag("inService", self.flag("normallyInService", True))
+
+    @property
+    def is_connected(self) -> bool:
+        """Of a terminal."""
+        return self.flag("connected", True)
 
     @property
     def is_open(self) -> bool:
@@ -87,6 +97,8 @@ class Model:
         self.version = self.documents[0].version
         self.objects: dict[str, Object] = {}
         self.problems: list[Problem] = []
+        self.strays: list[Object] = []
+        """What SSH, SC and TP files say of objects that no file defines."""
         self._referrers: dict[tuple[str, str], dict[str, list[Object]]] = {}
         for document in self.documents:
             self._add(document)
@@ -97,13 +109,18 @@ class Model:
     def _add(self, document: Document) -> None:
         for entry in document.descriptions:
             id_ = mrid(entry.written_id)
-            # What an SSH or TP file says of equipment that is in no EQ file is of no use.
-            if id_ not in self.objects and (entry.defines or _may_define(document, entry.kind)):
-                self.objects[id_] = Object(
-                    id_, entry.kind, entry.written_id, document, self.problems
-                )
-            if id_ in self.objects:
-                self.objects[id_].values.update(entry.values)
+            if found := self.objects.get(id_):
+                # Older TP files have the terminals' states too, but an SSH file overrules them.
+                stated = found.values.get("connected") if document.kind == "TP" else None
+                found.values |= entry.values | ({"connected": stated} if stated else {})
+                continue
+            new = Object(
+                id_, entry.kind, entry.written_id, document, self.problems, {**entry.values}
+            )
+            if entry.defines or _may_define(document, entry.kind):
+                self.objects[id_] = new
+            else:
+                self.strays.append(new)
 
     def every(self, *kinds: str) -> list[Object]:
         return [found for kind in kinds for found in self._by_kind.get(kind, ())]

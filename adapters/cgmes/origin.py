@@ -11,7 +11,6 @@ from .model import BREAKERS, SWITCHES, Model, Object
 _BAY_EQUIPMENT = {
     *SWITCHES,
     "Ground",
-    "GroundDisconnector",
     "Junction",
     "LinearShuntCompensator",
     "NonlinearShuntCompensator",
@@ -38,11 +37,13 @@ def origin(
         "models": [
             {
                 "id": document.header.id,
+                "kind": document.kind,
                 "profiles": document.header.profiles,
                 "authority": document.header.authority,
                 "scenario_time": document.header.scenario_time,
             }
             for document in model.documents
+            if document.header.id
         ],
         "rdf_ids": {id_: model.objects[id_].written_id for id_ in used},
         "ends": ends,

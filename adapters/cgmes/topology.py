@@ -1,100 +1,165 @@
-"""pypowsybl's view of a model, with buses under the model's own ids."""
+"""The buses of a model, and the bus of each of its terminals."""
 
-import io
-import re
-import zipfile
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from eocs_plugin.grid import Bus, Element, Grid, ImportReport, Transformer
-from eocs_plugin.grid.model import Link, Unit, all_buses
+from eocs_plugin.grid import Bus
 
-from ..powsybl.convert import without_units
-from ..powsybl.tables import End, Tables, load
-from .documents import mrid
-from .model import UNITS, Model, Object
+from .model import LOADS, SERIES, SHUNTS, SWITCHES, UNITS, Model, Object
 
-_PARAMETERS = {
-    # Boundary nodes become buses, so that what is connected to them keeps its kind and its id.
-    "iidm.import.cgmes.convert-boundary": "true",
-    "iidm.import.cgmes.cgm-with-subnetworks": "false",
-    "iidm.import.cgmes.convert-sv-injections": "false",
-    "iidm.import.cgmes.decode-escaped-identifiers": "false",
-    "iidm.import.cgmes.ensure-id-alias-unicity": "true",
-    "iidm.import.cgmes.import-control-areas": "false",
-}
-# pypowsybl drops converters, some kinds of switch, and any unit or equivalent that lacks a
-# load-flow datum. Only their connections are wanted of it, so it is shown kinds that it keeps.
-_DISGUISES = {
-    b":EnergyConsumer": rf":(?:{'|'.join(UNITS)})(?=[\s>])".encode(),
-    b":SeriesCompensator": rb":EquivalentBranch(?=[\s>]|\.[rx]>)",
-    b":Breaker": rb":(?:DisconnectingCircuitBreaker|Recloser|Fuse|Sectionaliser)(?=[\s>])",
-}
-_TERMINAL_ALIAS = re.compile(r"CGMES\.Terminal([123]?)")
+_BRANCHES = (*SERIES, "PowerTransformer")
+_ON_NODES = ("Terminal", "ConnectivityNode")
+_NAMING_ORDER = (*LOADS, *UNITS, "BusbarSection", *SHUNTS, *_BRANCHES, *SWITCHES)
+"""A bus without a topological node is named after the node of the first such equipment on it."""
 
 
-def tables_of(model: Model) -> Tables:
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for number, document in enumerate(model.documents):
-            if document.kind not in ("SC", "DY", "GL"):
-                content = document.content
-                for shown, tags in _DISGUISES.items():
-                    content = re.sub(tags, shown, content)
-                archive.writestr(f"grid_{number}_{document.kind}.xml", content)
-    return Tables(load(buffer.getvalue(), ".zip", _PARAMETERS))
+class End(NamedTuple):
+    """Where a terminal is."""
+
+    terminal: Object
+    bus: Bus
+    is_connected: bool
 
 
 class Topology:
-    """The buses and branches of a model, and where each of its terminals is."""
+    """In a bus-branch model a bus is a topological node, and every switch is a coupler.
 
-    def __init__(self, model: Model, tables: Tables, report: ImportReport) -> None:
-        self.model, self.tables = model, tables
-        self.grid: Grid = without_units(tables, report)
-        self.ends: dict[str, End] = {}
-        """For equipment with one terminal, by its id."""
-        for table in "loads", "busbar_sections", "shunt_compensators":
-            self.ends |= {row.id: tables.end(row) for row in tables.rows(table)}
-        self._terminals: dict[str, dict[int, Object]] = defaultdict(dict)
-        for row in tables.rows("aliases"):
-            side = _TERMINAL_ALIAS.fullmatch(row.alias_type or "")
-            if side and (terminal := model.objects.get(mrid(row.alias))):
-                self._terminals[row.id][int(side[1] or 1) - 1] = terminal
+    In a node-breaker model, closed switches join connectivity nodes into a bus, unless they are
+    retained. The switch states decide this, and not the TP file, which may be out of date.
+    """
 
-    def terminal(self, equipment: str, side: int) -> Object | None:
-        """The terminal at one side of a branch, counted from 0 in pypowsybl's order."""
-        return self._terminals[equipment].get(side)
+    def __init__(self, model: Model) -> None:
+        from scipy.cluster.hierarchy import DisjointSet
 
-    def placed_terminals(self) -> Iterator[tuple[Object, str]]:
-        """Terminals with their buses."""
-        for id_, end in self.ends.items():
-            yield from ((terminal, end.bus) for terminal in self.model.terminals(id_))
-        for element in self.grid.elements:
-            for side, bus in enumerate(all_buses(element)):
-                if terminal := self.terminal(element.id, side):
-                    yield terminal, bus
+        self.model = model
+        self._nodes = {t: node for t in model.every("Terminal") if (node := model.node(t))}
+        self._joined = DisjointSet(self._nodes.values())
+        self._join_coarse_and_fine_nodes()
+        self.inner_switches = {s for s in model.every(*SWITCHES) if self._is_inner(s)}
+        """The switches that lie within a bus, or decide what is connected to it."""
+        for switch in filter(self.conducts, self.inner_switches):
+            self._joined.merge(*(self._nodes[t] for t in model.terminals(switch.id)))
+        self._buses = self._named(self._terminals_by_bus())
 
-    def named_buses(self) -> dict[str, Bus]:
-        """For each of pypowsybl's buses, the same under the id of its node."""
-        model, nodes = self.model, defaultdict(list)
-        for terminal, id_ in self.placed_terminals():
-            nodes[id_].append((model.topological_node(terminal), model.node(terminal)))
-        levels = {r.id: r.voltage_level_id for r in self.tables.rows("bus_breaker_view_buses")}
-        taken, named = {bus.id for bus in self.grid.buses}, {}
-        # An open switch may split a node; its id goes to the live part with most on it.
-        for bus in sorted(self.grid.buses, key=lambda b: (not b.in_service, -len(nodes[b.id]))):
-            coarse_first = [pair[i] for i in (0, 1) for pair in nodes[bus.id]]
-            free = (node for node in coarse_first if node and node.id not in taken)
-            node = model.objects.get(bus.id) or next(free, None)
-            renamed = replace(bus, id=node.id, name=node.name) if node else bus
-            named[bus.id] = replace(renamed, position=self._position(levels.get(bus.id, "")))
-            taken.add(renamed.id)
-        return named
+    @property
+    def buses(self) -> Sequence[Bus]:
+        return list(self._buses.values())
 
-    def _position(self, level: str) -> tuple[float, float] | None:
+    def end(self, terminal: Object | None) -> End | None:
+        """`None` for a terminal that is on no bus."""
+        if terminal not in self._nodes or (bus := self._buses.get(self._root(terminal))) is None:
+            return None
+        return End(terminal, bus, terminal.is_connected and bus.in_service)
+
+    def ends(self, equipment: Object, count: int) -> list[End]:
+        """Its ends in their order, or none unless it has just this many."""
+        ends = list(filter(None, map(self.end, self.model.terminals(equipment.id))))
+        return ends if len(ends) == count else []
+
+    def conducts(self, switch: Object) -> bool:
+        connected = all(terminal.is_connected for terminal in self.model.terminals(switch.id))
+        return connected and switch.in_service and not switch.is_open
+
+    def level(self, terminal: Object) -> Object | None:
+        """The voltage level that a terminal lies in. A node on a line has none."""
         model = self.model
-        if substation := model.follow(model.objects.get(level), "Substation"):
+        for node in model.node(terminal), model.topological_node(terminal):
+            container = model.follow(node, "ConnectivityNodeContainer")
+            if container and container.kind == "Bay":
+                container = model.follow(container, "VoltageLevel")
+            if container and container.kind == "VoltageLevel":
+                return container
+        return None
+
+    def _root(self, terminal: Object) -> Object:
+        root: Object = self._joined[self._nodes[terminal]]
+        return root
+
+    def _join_coarse_and_fine_nodes(self) -> None:
+        """Where some terminals have only a topological node, all of that node is one bus."""
+        for terminal, node in self._nodes.items():
+            if (coarse := self.model.topological_node(terminal)) in self._joined:
+                self._joined.merge(node, coarse)
+
+    def _is_inner(self, switch: Object) -> bool:
+        terminals = self.model.terminals(switch.id)
+        nodes = [self._nodes.get(terminal) for terminal in terminals]
+        if len(nodes) != 2 or not all(node and node.kind == "ConnectivityNode" for node in nodes):
+            return False
+        return all(map(self.level, terminals)) and not switch.flag("retained")
+
+    def _terminals_by_bus(self) -> dict[Object, list[Object]]:
+        """The terminals of all but inner switches. A bus-branch model may have empty buses."""
+        model, found = self.model, defaultdict(list)
+        for equipment in model.every(*_NAMING_ORDER):
+            if equipment not in self.inner_switches:
+                for terminal in filter(self._nodes.get, model.terminals(equipment.id)):
+                    found[self._root(terminal)].append(terminal)
+        for node in model.every("TopologicalNode"):
+            if node in self._joined:
+                found.setdefault(self._joined[node], [])
+            elif not any(model.referring(kind, node.kind, node.id) for kind in _ON_NODES):
+                found[node] = []
+        return found
+
+    def _dead_ends(self) -> set[Object]:
+        """What lies between an open switch and its equipment is no place for a fault.
+
+        Nodes that closed switches join are live with a busbar and any other equipment, or with a
+        branch and any other equipment.
+        """
+        from scipy.cluster.hierarchy import DisjointSet
+
+        model, sections = self.model, DisjointSet(map(self._root, self._nodes))
+        opened, kinds = [], defaultdict[Object, Counter[str]](Counter)
+        for switch in model.every(*SWITCHES):
+            roots = [self._root(t) for t in model.terminals(switch.id) if t in self._nodes]
+            if len(roots) == 2 and self.conducts(switch):
+                sections.merge(*roots)
+            else:
+                opened += roots
+        for terminal, node in self._nodes.items():
+            equipment = model.follow(terminal, "ConductingEquipment")
+            if equipment and equipment.kind not in SWITCHES:
+                kinds[sections[self._joined[node]]][equipment.kind] += 1
+        return {
+            root
+            for section in {sections[root] for root in opened}
+            if not _is_live(kinds[section])
+            for root in sections.subset(section)
+            if all(node.kind == "ConnectivityNode" for node in self._joined.subset(root))
+        }
+
+    def _named(self, terminals: dict[Object, list[Object]]) -> dict[Object, Bus]:
+        """An open switch may split a topological node. Its id goes to the largest live part."""
+        dead, buses, taken = self._dead_ends(), {}, set[Object]()
+        for root in sorted(terminals, key=lambda r: (r in dead, -len(terminals[r]))):
+            here = terminals[root]
+            nodes = [*map(self.model.topological_node, here), *map(self._nodes.get, here), root]
+            node = next(node for node in nodes if node and node not in taken)
+            taken.add(node)
+            buses[root] = Bus(
+                id=node.id,
+                name=node.name,
+                in_service=root not in dead,
+                vn_kv=next(filter(None, self._voltages_kv(node, here)), None),
+                position=self._position(here),
+            )
+        return buses
+
+    def _voltages_kv(self, node: Object, terminals: list[Object]) -> Iterator[float | None]:
+        model = self.model
+        holders = [*map(self.level, terminals), node]
+        holders += (model.follow(terminal, "ConductingEquipment") for terminal in terminals)
+        for holder in holders:
+            if base := model.follow(holder, "BaseVoltage"):
+                yield base.size("nominalVoltage")
+
+    def _position(self, terminals: list[Object]) -> tuple[float, float] | None:
+        model = self.model
+        level = next(filter(None, map(self.level, terminals)), None)
+        if substation := model.follow(level, "Substation"):
             for location in model.referring("Location", "PowerSystemResources", substation.id):
                 for point in model.referring("PositionPoint", "Location", location.id):
                     try:
@@ -104,13 +169,9 @@ class Topology:
         return None
 
 
-def moved(element: Element, buses: Mapping[str, Bus]) -> Element:
-    """The element on its renamed buses."""
-    if isinstance(element, Link):
-        return replace(
-            element, from_bus=buses[element.from_bus].id, to_bus=buses[element.to_bus].id
-        )
-    if isinstance(element, Transformer):
-        windings = tuple(replace(w, bus=buses[w.bus].id) for w in element.windings)
-        return replace(element, windings=windings)
-    return replace(element, bus=buses[element.bus].id) if isinstance(element, Unit) else element
+def _is_live(kinds: Counter[str]) -> bool:
+    feeders = kinds.total() - kinds["BusbarSection"]
+    has_branch = any(kinds[kind] for kind in _BRANCHES)
+    return feeders >= (1 if kinds["BusbarSection"] else 2) and (
+        has_branch or "BusbarSection" in kinds
+    )

@@ -1,4 +1,4 @@
-"""Everything that feeds a fault. pypowsybl tells only where it is connected."""
+"""Everything that feeds a fault."""
 
 import math
 from collections.abc import Iterator
@@ -16,12 +16,10 @@ from eocs_plugin.grid import (
     Renewable,
 )
 
-from ..powsybl.convert import converter
-from ..powsybl.tables import size
+from ..ratings import UNLIMITED_MW, converter, size
 from .model import UNITS, Model, Object
 from .topology import Topology
 
-_UNLIMITED = 9999.0
 _CONVERTER_UNITS = ("WindGeneratingUnit", "SolarGeneratingUnit")
 _DYNAMICS = ("SynchronousMachineTimeConstantReactance", "SynchronousMachineDetailed")
 _POWER_ELECTRONICS = ("PhotoVoltaicUnit", "PowerElectronicsWindUnit", "BatteryUnit")
@@ -31,11 +29,18 @@ def units(topology: Topology, report: ImportReport) -> Iterator[Element]:
     """All units. An equivalent without an impedance is a feeder of no power, to be left out."""
     model = topology.model
     for source in model.every(*UNITS):
-        if (end := topology.ends.get(source.id)) is None:
+        if not (ends := topology.ends(source, 1)):
             continue
-        in_service = end.connected and source.in_service
-        unit = {"id": source.id, "name": source.name, "bus": end.bus, "in_service": in_service}
-        bus_kv = topology.grid.bus[end.bus].vn_kv or 0.0
+        bus, in_service = ends[0].bus, ends[0].is_connected and source.in_service
+        unit: dict[str, Any] = {
+            "id": source.id,
+            "name": source.name,
+            "bus": bus.id,
+            "in_service": in_service,
+        }
+        if (bus_kv := bus.vn_kv) is None:
+            source.refuse("BaseVoltage", "given for it or for its node")
+            continue
         if source.kind == "ExternalNetworkInjection":
             yield _external_network(unit, source, bus_kv, report)
         elif source.kind == "SynchronousMachine":
@@ -44,6 +49,9 @@ def units(topology: Topology, report: ImportReport) -> Iterator[Element]:
             yield _power_electronics(unit, source, model, report)
         elif source.kind == "AsynchronousMachine":
             yield from _asynchronous(unit, source, report)
+        elif (p_mw := -(source.number("activePower") or 0)) > 0 and not source.number("x"):
+            report.assume("an EnergySource that generates and has no x is a converter", source.id)
+            yield Renewable(**unit, p_mw=p_mw)
         else:
             yield _equivalent(unit, source, bus_kv)
 
@@ -58,8 +66,8 @@ def _external_network(
     return Machine(
         **unit,
         p_mw=_output_mw(source),
-        p_max_mw=size(source.number("maxP"), _UNLIMITED),
-        q_max_mvar=size(source.number("maxQ"), _UNLIMITED),
+        p_max_mw=size(source.number("maxP"), UNLIMITED_MW),
+        q_max_mvar=size(source.number("maxQ"), UNLIMITED_MW),
     )
 
 
@@ -102,7 +110,7 @@ def _synchronous(
 ) -> Element:
     plant = model.follow(source, "GeneratingUnit")
     sharing = len(model.referring(source.kind, "GeneratingUnit", plant.id)) if plant else 1
-    p_max_mw = size(plant.number("maxOperatingP"), _UNLIMITED) if plant else None
+    p_max_mw = size(plant.number("maxOperatingP"), UNLIMITED_MW) if plant else None
     machine = Machine(
         **unit,
         sn_mva=source.size("ratedS"),
@@ -111,7 +119,7 @@ def _synchronous(
         power_factor=source.size("ratedPowerFactor"),
         p_mw=_output_mw(source),
         p_max_mw=p_max_mw and p_max_mw / sharing,
-        q_max_mvar=size(source.number("maxQ"), _UNLIMITED),
+        q_max_mvar=size(source.number("maxQ"), UNLIMITED_MW),
         voltage_range_percent=source.number("voltageRegulationRange") or 0.0,
     )
     if plant and plant.kind in _CONVERTER_UNITS and not machine.xdss_pu:

@@ -12,11 +12,10 @@ from eocs_plugin.grid import (
     Transformer,
     Winding,
 )
+from eocs_plugin.grid.validation import MOST_VOLTAGE_RATIO
 
-from .tables import Row, Tables, size
-
-_UNLIMITED_A = 99_999.0
-_MOST_VOLTAGE_RATIO = 1.5
+from ..ratings import UNLIMITED_A, size
+from .tables import Row, Tables
 
 
 def branches(tables: Tables, report: ImportReport) -> Iterator[Element]:
@@ -55,7 +54,7 @@ def _ratings_ka(tables: Tables) -> dict[str, float]:
             (row.selected or (row.element_id, row.side) not in decided)
             and row.type == "CURRENT"
             and row.acceptable_duration == -1
-            and size(row.value, _UNLIMITED_A)
+            and size(row.value, UNLIMITED_A)
         ):
             limit_ka = row.value / 1000
             ratings_ka[row.element_id] = min(limit_ka, ratings_ka.get(row.element_id, limit_ka))
@@ -91,7 +90,7 @@ def _line(
 
 def _transforms(row: Row, ratio: float) -> bool:
     """Whether a line has the ratio of its nominal voltages, which PowSyBl puts into its shunts."""
-    if max(ratio, 1 / ratio) > _MOST_VOLTAGE_RATIO:
+    if max(ratio, 1 / ratio) > MOST_VOLTAGE_RATIO:
         return True
     if ratio == 1 or not (z_ohm := complex(row.r, row.x)):
         return False

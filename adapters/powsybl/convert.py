@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import Bus, Element, Grid, ImportReport, Machine, Renewable
+from eocs_plugin.grid import Bus, Element, Grid, ImportReport, Machine
 
+from ..ratings import UNLIMITED_MW, converter, size
 from .branches import branches
-from .tables import Network, Row, Tables, size
+from .tables import Network, Row, Tables
 
 _PASSIVE = {
     "shunt_compensators": "shunts",
@@ -16,7 +17,6 @@ _PASSIVE = {
     "lcc_converter_stations": "line-commutated HVDC converters, which feed no fault",
     "grounds": "earthing switches",
 }
-_UNLIMITED_MW = 9999.0
 _BASE_MVA = 100.0
 _CONVERTER_SOURCES = ("SOLAR", "WIND")
 
@@ -24,21 +24,14 @@ _CONVERTER_SOURCES = ("SOLAR", "WIND")
 def to_grid(network: Network, default_name: str, report: ImportReport) -> Grid:
     """The network's bus-breaker view as a grid. The network is not changed."""
     tables = Tables(network)
-    passive = without_units(tables, report)
-    report.leave_out("loads", *(row.id for row in tables.rows("loads")))
-    elements = (*passive.elements, *units(tables, report))
-    return Grid(name=default_name or network.name, buses=passive.buses, elements=elements)
-
-
-def without_units(tables: Tables, report: ImportReport) -> Grid:
-    """The buses and branches, for formats that know more of their units than pypowsybl does."""
     if not (buses := tuple(_buses(tables))):
         raise InputError("the network has no buses")
     parts = tuple(branches(tables, report))
     _account_for_the_rest(tables, report)
     return Grid(
+        name=default_name or network.name,
         buses=(*buses, *(part for part in parts if isinstance(part, Bus))),
-        elements=tuple(part for part in parts if not isinstance(part, Bus)),
+        elements=(*(part for part in parts if not isinstance(part, Bus)), *units(tables, report)),
     )
 
 
@@ -72,6 +65,7 @@ def _account_for_the_rest(tables: Tables, report: ImportReport) -> None:
             note("an HVDC voltage-source converter is left out, though it may feed a fault", row.id)
     for row in tables.rows("hvdc_lines"):
         report.leave_out("HVDC lines", row.id)
+    report.leave_out("loads", *(row.id for row in tables.rows("loads")))
 
 
 def units(tables: Tables, report: ImportReport) -> Iterator[Element]:
@@ -100,22 +94,8 @@ def machine(tables: Tables, row: Row) -> Machine:
         bus=end.bus,
         sn_mva=size(getattr(row, "rated_s", None)),
         p_mw=row.target_p if math.isfinite(row.target_p) else 0.0,
-        p_max_mw=size(row.max_p, _UNLIMITED_MW),
-        q_max_mvar=size(row.max_q, _UNLIMITED_MW) or size(row.max_q_at_target_p, _UNLIMITED_MW),
-    )
-
-
-def converter(unit: Machine, report: ImportReport) -> Renewable:
-    """The same unit as a converter."""
-    if not unit.sn_mva and unit.p_max_mw:
-        report.assume("no rating of the converter: its Pmax", unit.id)
-    return Renewable(
-        id=unit.id,
-        name=unit.name,
-        in_service=unit.in_service,
-        bus=unit.bus,
-        sn_mva=unit.sn_mva or unit.p_max_mw,
-        p_mw=unit.p_mw,
+        p_max_mw=size(row.max_p, UNLIMITED_MW),
+        q_max_mvar=size(row.max_q, UNLIMITED_MW) or size(row.max_q_at_target_p, UNLIMITED_MW),
     )
 
 

@@ -1,7 +1,6 @@
 """Loads a network with pypowsybl, and reads it as plain rows in physical units."""
 
 import logging
-import math
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -160,11 +159,6 @@ class Tables:
     @cached_property
     def _opened(self) -> set[str]:
         return {row.voltage_level_id for row in self.rows("switches") if row.open}
-
-
-def size(value: float | None, below: float = math.inf) -> float | None:
-    """A value above 0, or `None` for NaN and the like."""
-    return float(value) if value is not None and 0 < value < below else None
 
 
 def _rows(frame: Any) -> list[Row]:

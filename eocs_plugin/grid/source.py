@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar, TypedDict, cast
+from typing import ClassVar, NotRequired, TypedDict, cast
 
 from eocs_plugin.component import Component
 from eocs_plugin.files import decode, read_text
@@ -73,6 +73,8 @@ class CgmesModel(TypedDict):
     """The header of one file."""
 
     id: str
+    kind: NotRequired[str]
+    """What its content shows it to be, such as ``EQ`` or ``SSH``."""
     profiles: Sequence[str]
     authority: str | None
     scenario_time: str | None

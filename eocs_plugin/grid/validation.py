@@ -43,7 +43,7 @@ _NOT_NEGATIVE = {
 }
 _HIGHEST = {"vn_kv": 2000.0, "power_factor": 1.0}
 _UNCHECKED = {"position", "characteristic"}
-_MOST_VOLTAGE_RATIO = 1.5
+MOST_VOLTAGE_RATIO = 1.5
 """Buses of one level may differ (380 and 400 kV), but not by this much."""
 
 
@@ -130,5 +130,5 @@ def _winding_causes(transformer: Transformer) -> Iterator[str]:
 
 def _level_causes(link: Line | Switch, grid: Grid) -> Iterator[str]:
     low_kv, high_kv = sorted(grid.bus[bus].vn_kv or 0.0 for bus in link.buses)
-    if low_kv > 0 and high_kv > _MOST_VOLTAGE_RATIO * low_kv:
+    if low_kv > 0 and high_kv > MOST_VOLTAGE_RATIO * low_kv:
         yield f"it joins {low_kv:g} kV to {high_kv:g} kV, which takes a transformer"

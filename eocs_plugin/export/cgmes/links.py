@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from eocs_plugin.export.cgmes.rdf import AUTHORITY, VERSIONS, Header, Ref
 from eocs_plugin.grid import Relay
-from eocs_plugin.grid.source import CgmesOrigin, cgmes_origin
+from eocs_plugin.grid.source import CgmesModel, CgmesOrigin, cgmes_origin
 from eocs_plugin.result import Result
 
 _log = logging.getLogger("eocs")
@@ -42,7 +42,7 @@ def source_model(result: Result) -> Model | None:
         _log.warning("%s, so the export refers to a model of its own, not to the source's", cause)
         return None
     version = VERSIONS[origin["version"]]
-    models = [model for model in origin["models"] if any(map(_is_equipment, model["profiles"]))]
+    models = list(filter(_is_equipment, origin["models"]))
     created = result.record["created"]
     times = (model["scenario_time"] for model in models)
     authorities = {model["authority"] for model in models}
@@ -65,8 +65,11 @@ def _mismatch(result: Result, origin: CgmesOrigin, relays: list[Relay]) -> str |
     return None
 
 
-def _is_equipment(profile: str) -> bool:
-    return "/EquipmentCore/" in profile or "/CoreEquipment" in profile
+def _is_equipment(model: CgmesModel) -> bool:
+    profiles = " ".join(model["profiles"])
+    return (
+        model.get("kind") == "EQ" or "/EquipmentCore/" in profiles or "/CoreEquipment" in profiles
+    )
 
 
 def _end(origin: CgmesOrigin, relay: Relay) -> End:
