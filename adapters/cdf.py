@@ -1,7 +1,8 @@
 """The IEEE Common Data Format of 1973."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 from eocs_plugin.errors import InputError, Problem
@@ -14,6 +15,11 @@ MAX_FILE_BYTES = 2**26
 
 _SIGNATURE = re.compile(r"^[^\S\n]*BUS\sDATA\sFOLLOWS", re.MULTILINE | re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d{1,9}(\.\d{0,20})?|\.\d{1,20})([eE][-+]?0*\d)?", re.ASCII)
+_TOUCHING = re.compile(r"(?<=[\d.])(?=-[\d.])")
+_LONG_NAME = re.compile(r"^(.{16}\S)\S+(?= +\d+ +\d+ +[0-3] +\d*\.)")
+"""A bus's name that runs over its columns, and pushes the other fields on."""
+_HEADING = re.compile(r"\s*([A-Z][A-Z -]*?)\s+FOLLOWS?\b")
+_KNOWN_HEADINGS = ("BUS DATA", "BRANCH DATA", "LOSS ZONE", "INTERCHANGE", "TIE LINE")
 _NAME = slice(5, 17)
 _BASE_MVA = slice(30, 37)
 _REGULATING = (2, 3)
@@ -71,6 +77,7 @@ class Cdf(PerUnitFormat):
             raise InputError(f"{source}: an IEEE CDF case is a single file")
         try:
             lines = read_text(file, MAX_FILE_BYTES).replace("\xa0", " ").split("\n")
+            _warn_of_other_sections(lines, report)
             return to_grid(_case(file.stem, lines), self.base_kv, report)
         except InputError as error:
             raise error.in_file(file) from None
@@ -100,6 +107,17 @@ def _case(name: str, lines: list[str]) -> Case:
     )
 
 
+def _warn_of_other_sections(lines: list[str], report: ImportReport) -> None:
+    """The format has no others, and each of its own stands once."""
+    seen = set()
+    for text, following in pairwise(lines):
+        if (heading := _HEADING.match(text.upper())) and not following.lstrip().startswith("-9"):
+            if heading[1] in seen or not heading[1].startswith(_KNOWN_HEADINGS):
+                text = "these sections are left out, though they may change fault currents"
+                report.warn(text, heading[1])
+            seen.add(heading[1])
+
+
 def _start(section: str, lines: list[str]) -> int:
     """The line number of a section's heading."""
     heading = f"{section} data follows".upper()
@@ -124,13 +142,34 @@ def _cards(section: str, lines: list[str], problems: list[Problem]) -> Iterator[
 
 
 def _cells(section: str, text: str) -> tuple[dict[str, float], list[str]]:
+    """Many files stray from the columns, which are needed only where fields are blank or touch."""
     fields, full = _SECTIONS[section]
-    words = (f"{text[: _NAME.start]} {text[_NAME.stop :]}" if section == "bus" else text).split()
+    if section == "bus":
+        text = _LONG_NAME.sub(r"\1", text)
+    unnamed = f"{text[: _NAME.start]} {text[_NAME.stop :]}" if section == "bus" else text
+    words = _TOUCHING.sub(" ", unnamed).split()
+    by_columns = _checked(fields, [text[f.first - 1 : f.last] for f in fields.values()])
+    if len(words) < full or (not by_columns[1] and _keeps_columns(text, fields.values())):
+        return by_columns
+    by_words = _checked(fields, [words[field.word] for field in fields.values()])
+    # A card may end with its sequence number.
+    return by_columns if len(words) > full and not by_columns[1] else by_words
+
+
+def _keeps_columns(text: str, fields: Iterable[_Field]) -> bool:
+    """Whether each field is blank or ends in its last column, as the layout has it."""
+    return all(
+        len(text) >= field.last
+        and not re.match(r"[\d.]", text[field.last : field.last + 1])
+        and (text[field.last - 1] != " " or text[field.first - 1 : field.last].isspace())
+        for field in fields
+    )
+
+
+def _checked(fields: Mapping[str, _Field], words: list[str]) -> tuple[dict[str, float], list[str]]:
     cell, causes = {}, []
-    for name, field in fields.items():
-        # Many files stray from the columns, which are needed only where fields are blank or touch.
-        word = words[field.word] if len(words) == full else text[field.first - 1 : field.last]
-        word = word.strip() or ("" if field.required else "0")
+    for (name, field), written in zip(fields.items(), words, strict=True):
+        word = written.strip() or ("" if field.required else "0")
         if not _NUMBER.fullmatch(word) or (field.whole and not word.isdigit()):
             wanted = "a whole number" if field.whole else "a number"
             causes.append(f"{name} is {word[:30]!r}, and must be {wanted}")

@@ -18,6 +18,7 @@ from eocs_plugin.grid import (
     Line,
     Machine,
     Renewable,
+    Switch,
     Transformer,
     Winding,
 )
@@ -95,6 +96,7 @@ class Case:
     buses: Sequence[CaseBus]
     branches: Sequence[CaseBranch]
     generators: Sequence[CaseGenerator]
+    switches: Sequence[CaseBranch] = ()
 
 
 def to_grid(case: Case, assumed_kv: float, report: ImportReport) -> Grid:
@@ -115,6 +117,7 @@ def to_grid(case: Case, assumed_kv: float, report: ImportReport) -> Grid:
         buses=tuple(_bus(bus, kv[bus.number]) for bus in case.buses),
         elements=(
             *(to_branch(branch, case.base_mva, kv, ids) for branch in case.branches),
+            *(_switch(switch, ids) for switch in case.switches),
             *(_generator(generator, ids, report) for generator in case.generators),
         ),
     )
@@ -126,7 +129,7 @@ def _bad_references(case: Case) -> Iterator[Problem]:
         if bus.number in numbers:
             yield Problem(f"bus {bus.number} is listed twice", line=bus.line)
         numbers.add(bus.number)
-    for branch in case.branches:
+    for branch in (*case.branches, *case.switches):
         for end in sorted({branch.from_bus, branch.to_bus} - numbers):
             place = f"branch {branch.from_bus}-{branch.to_bus}"
             yield Problem(f"there is no bus {end}", line=branch.line, place=place)
@@ -168,6 +171,12 @@ def to_branch(
         z_ohm=z_ohm,
         rating_ka=limit_mva / (math.sqrt(3) * kv[start]) if limit_mva else None,
     )
+
+
+def _switch(switch: CaseBranch, ids: BusNumberIds) -> Switch:
+    start, end = switch.from_bus, switch.to_bus
+    id_ = ids.take("S", start, end)
+    return Switch(id=id_, in_service=switch.in_service, from_bus=str(start), to_bus=str(end))
 
 
 def _generator(unit: CaseGenerator, ids: BusNumberIds, report: ImportReport) -> Element:

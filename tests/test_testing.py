@@ -1,11 +1,13 @@
 """The conformance check finds each fault that it promises to, in adapters made to have it."""
 
 import itertools
+import re
 import runpy
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -119,3 +121,27 @@ def test_a_check_of_nothing_does_not_pass():
 def test_it_needs_no_pytest():
     code = "import sys, eocs_plugin.testing; sys.exit('pytest' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+class Forgetful(Tables):
+    """Skips a table that it does not know."""
+
+    def read(self, source, report):
+        known = re.sub(r"(?s)\[(?!(buses|lines|sources)\])\w+\][^\[]*", "", source.text())
+        return Tables().read(SimpleNamespace(text=lambda: known), report)
+
+
+def test_a_table_that_vanishes_without_a_warning_is_found():
+    loss = "with 'lines' renamed, it loses 3 elements and gives no warning"
+    with pytest.raises(AssertionError, match=loss):
+        check_grid_format(Forgetful(), SAMPLE, unread=[])
+    with pytest.warns(UserWarning, match="renamed, it loses"):
+        check_grid_format(Forgetful(), SAMPLE)
+
+
+def test_a_sample_with_unread_data_must_give_a_warning_or_be_refused(tmp_path):
+    unread = tmp_path / "more.tables"
+    unread.write_bytes(SAMPLE.read_bytes() + b"[motors]\nid,bus\nM,A\n")
+    check_grid_format(Tables(), SAMPLE, unread=[unread], mutations=0)
+    with pytest.raises(AssertionError, match="no warning of what it does not read"):
+        check_grid_format(Forgetful(), SAMPLE, unread=[unread], mutations=0)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from eocs_plugin.grid import Element, Feeder, Grid, ImportReport, Line
 from eocs_plugin.grid.model import Unit, all_buses
+from eocs_plugin.grid.sections import in_series
 
 from .model import Model
 
@@ -97,17 +98,5 @@ def with_tie_lines(
 
 def _joined(first: Line, second: Line, joint: str) -> Line:
     start, end = (next(bus for bus in half.buses if bus != joint) for half in (first, second))
-    hottest = max(half.end_temperature_celsius or 0 for half in (first, second))
-    return Line(
-        id=first.id,
-        name=" + ".join(dict.fromkeys(filter(None, (first.name, second.name)))),
-        in_service=first.in_service and second.in_service,
-        from_bus=start,
-        to_bus=end,
-        z_ohm=first.z_ohm + second.z_ohm,
-        z0_ohm=first.z0_ohm + second.z0_ohm if first.z0_ohm and second.z0_ohm else None,
-        b0_siemens=(first.b0_siemens or 0) + (second.b0_siemens or 0) or None,
-        length_km=first.length_km and second.length_km and first.length_km + second.length_km,
-        rating_ka=min(filter(None, (first.rating_ka, second.rating_ka)), default=None),
-        end_temperature_celsius=hottest or None,
-    )
+    name = " + ".join(dict.fromkeys(filter(None, (first.name, second.name))))
+    return in_series((first, second), first.id, name, (start, end))

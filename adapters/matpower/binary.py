@@ -19,7 +19,7 @@ _MOST_SECONDS = 120
 
 
 def load(content: bytes) -> Mapping[str, Value]:
-    """The `FIELDS` that the file's one case has."""
+    """The fields of the file's one case. Of those not in `FIELDS`, only the name counts."""
     if content.startswith(b"MATLAB 7.3"):
         raise InputError("MAT-files of version 7.3 are not read; save the case with '-v7'")
     cases = _unpacked(content)

@@ -42,7 +42,7 @@ _EMPTY_STRUCT = re.compile(r"\s*(struct|struct\(\)|\[\])$")
 
 
 def run(source: str) -> Mapping[str, Value]:
-    """The `FIELDS` that a case file defines."""
+    """The fields that a case file defines. Of those not in `FIELDS`, only the name counts."""
     statements = list(split(source))
     header = _HEADER.match(statements[0].text) if statements else None
     if header:
@@ -63,7 +63,7 @@ def run(source: str) -> Mapping[str, Value]:
             problems.append(Problem(cause, line=error.line or statement.line))
     if problems:
         raise InputError(*problems)
-    return script.fields()
+    return script.other_fields() | script.fields()
 
 
 class _Script:
@@ -77,6 +77,17 @@ class _Script:
             self._fields[name]: value
             for name, value in self._variables.items()
             if name in self._fields and not isinstance(value, NotUnderstoodError)
+        }
+
+    def other_fields(self) -> dict[str, Value]:
+        """In version 1, which has no struct, these are the variables with several rows."""
+        prefix = f"{self._struct}." if self._struct else ""
+        return {
+            name.removeprefix(prefix): value if isinstance(value, Matrix) else ()
+            for name, value in self._variables.items()
+            if name.startswith(prefix) and name not in self._fields
+            if prefix or (isinstance(value, Matrix) and min(value.values.shape) > 1)
+            if not (isinstance(value, tuple) and len(value) == 1)
         }
 
     def apply(self, statement: Statement) -> None:

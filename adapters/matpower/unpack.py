@@ -1,4 +1,7 @@
-"""A program: a MAT-file on standard input, and the named fields of its cases as JSON on output."""
+"""A program: a MAT-file on standard input, and its cases as JSON on output.
+
+The arguments name the fields whose values are wanted. Any other table is given empty.
+"""
 
 import io
 import json
@@ -40,7 +43,11 @@ def _main(fields: list[str]) -> None:
             resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY_BYTES, _MOST_MEMORY_BYTES))
     cases = _cases(loadmat(io.BytesIO(sys.stdin.buffer.read())))
     plain = {
-        name: {field: _plain(case[field]) for field in fields if field in case}
+        name: {
+            field: _plain(value) if field in fields else {"texts": []}
+            for field, value in case.items()
+            if field in fields or (isinstance(value, np.ndarray) and value.size > 1)
+        }
         for name, case in cases.items()
     }
     sys.stdout.write(json.dumps(plain))

@@ -125,6 +125,10 @@ class Row:
         """An operating limit. pandapower writes 1e9 or infinity for none."""
         return None if abs(_to_float(self.cells.get(column))) >= 1e9 else self.optional(column)
 
+    def is_infinite(self, column: str) -> bool:
+        """Whether it is infinite, or a number such as 1e30 that stands for that."""
+        return _to_float(self.cells.get(column)) >= _LARGEST
+
     def pair(self, real: str, imaginary: str) -> complex | None:
         """An impedance, where both of its parts are given."""
         r, x = self.optional(real), self.optional(imaginary)

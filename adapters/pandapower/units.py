@@ -7,6 +7,8 @@ from eocs_plugin.grid import Element, FaultLevel, Feeder, Machine, Motor, Renewa
 
 from .net import Net, Row
 
+_INFINITE_MVA = 1e12
+
 
 def units(net: Net) -> Iterator[Element]:
     yield from map(_external_grid, net.rows("ext_grid"))
@@ -53,7 +55,14 @@ def _external_grid(row: Row) -> Element:
 
 
 def _fault_level(row: Row, case: str) -> FaultLevel | None:
-    if not (sk_mva := row.size(f"s_sc_{case}_mva")):
+    column = f"s_sc_{case}_mva"
+    if row.is_infinite(column):
+        text = f"an infinite fault level is taken as {_INFINITE_MVA:g} MVA"
+        row.net.report.assume(text, row.id)
+        sk_mva: float | None = _INFINITE_MVA
+    else:
+        sk_mva = row.size(column)
+    if not sk_mva:
         return None
     return FaultLevel(
         sk_mva=sk_mva,

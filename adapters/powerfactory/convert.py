@@ -17,7 +17,10 @@ from .wiring import SWITCHES, End, Placed, Wiring
 
 MOST_PARALLEL = 1000
 
-_PASSIVE = ("ElmLod", "ElmLodlv", "ElmLodmv", "ElmShnt", "ElmFilter", "ElmSvs", "StaSua")
+_LOADS = ("ElmLod", "ElmLodlv", "ElmLodmv")
+_PASSIVE = (*_LOADS, "ElmShnt", "ElmFilter", "ElmSvs", "StaSua")
+_FEEDING = ("pgini", "iecfltcont", "Skss", "Skssfix", "Sksslod", "Skssgen")
+"""A load with any of these holds generation, or is given a fault contribution."""
 _WINDINGS = ("HV", "MV", "LV")
 _ADVICE = (
     "complete these elements in PowerFactory and export them with their types, "
@@ -40,6 +43,7 @@ def _kinds(project: Project) -> Mapping[str, _Kind]:
         "ElmSind": _Kind(lines.reactor, 2),
         "ElmScap": _Kind(lines.capacitor, 2),
         "ElmZpu": _Kind(lines.common_impedance, 2),
+        "ElmVoltreg": _Kind(lines.voltage_regulator, 2),
         **dict.fromkeys(SWITCHES, _Kind(lines.switch, 2)),
         "ElmXnet": _Kind(sources.external_grid, 1),
         "ElmVac": _Kind(sources.voltage_source, 1),
@@ -100,7 +104,10 @@ class Conversion:
         for each in objects:
             with self._collecting():
                 self._add(each, kinds[each.class_name])
-        for other in self.wiring.elements:
+        # A file may name an element's cubicle, without the cubicle naming the element.
+        listed = (each for name in project.class_names() for each in project.objects(name))
+        wired = (e for e in listed if e.class_name.startswith("Elm") and self.wiring.is_wired(e))
+        for other in dict.fromkeys([*self.wiring.elements, *wired]):
             if other.class_name not in kinds:
                 with self._collecting():
                     self._account_for(other)
@@ -118,7 +125,8 @@ class Conversion:
         except IncompleteError as lack:
             self._do_without(placed, lack)
             return
-        count = _count(source, kind.parallel)
+        if (count := _count(source, kind.parallel)) == 0:
+            placed.assume(f"{source.class_name} has {kind.parallel} = 0: 1")
         switched = source.class_name == "ElmCoup"  # which has no outserv
         self._note_silences(source, placed.id, None if switched else "outserv", kind.parallel)
         others = (replace(element, id=self._names.unused(placed.id)) for _ in range(count - 1))
@@ -190,8 +198,8 @@ class Conversion:
                 self._report.warn(f"a row of {row.class_name} ends early; is the file cut?", id_)
 
     def _account_for(self, other: Object) -> None:
-        generates = other.class_name == "ElmLodmv" and other.number("pgini")
-        if other.in_service and (generates or other.class_name not in _PASSIVE):
+        feeds = other.class_name in _LOADS and any(map(other.number, _FEEDING))
+        if other.in_service and (feeds or other.class_name not in _PASSIVE):
             text = f"{other.class_name} is left out, though it may feed or carry fault current"
             self._report.warn(text, other.name)
         else:
@@ -215,7 +223,7 @@ def _count(source: Object, attribute: str | None) -> int:
     count = source.number(attribute) if attribute else None
     if count is None:
         return 1
-    if not (count.is_integer() and 1 <= count <= MOST_PARALLEL):
+    if not (count.is_integer() and 0 <= count <= MOST_PARALLEL):
         cause = f"{attribute} must be a whole number from 1 to {MOST_PARALLEL}, but is {count:g}"
         raise source.error(cause)
     return int(count)

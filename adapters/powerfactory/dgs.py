@@ -77,6 +77,12 @@ class DgsFile(Project):
     def objects(self, class_name: str) -> Sequence[Object]:
         return self._tables.get(class_name, ())
 
+    def symbols(self) -> Sequence[Object]:
+        return self.objects("IntGrf")
+
+    def class_names(self) -> Sequence[str]:
+        return list(self._tables)
+
     def find(self, key: str | None) -> Object | None:
         """The object with this id, or with this foreign key after ``##``."""
         return self._by_key.get(key) if key else None

@@ -1,4 +1,4 @@
-"""Lines, couplers, series reactors, series capacitors and common impedances."""
+"""Lines, couplers, regulators, series reactors, series capacitors and common impedances."""
 
 import math
 from collections.abc import Mapping
@@ -168,6 +168,12 @@ def _b0_siemens_per_km(part: Object, kind: Object) -> float:
 
 def switch(placed: Placed) -> Switch:
     return Switch(id=placed.id, from_bus=placed.buses[0].id, to_bus=placed.buses[1].id)
+
+
+def voltage_regulator(placed: Placed) -> Switch:
+    """Its series winding is out of the circuit in the neutral position."""
+    placed.assume("a step-voltage regulator is at its neutral tap, where it has no impedance")
+    return switch(placed)
 
 
 def reactor(placed: Placed) -> Impedance:

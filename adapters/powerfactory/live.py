@@ -72,6 +72,14 @@ class LiveProject(Project):
         handles = self._application.GetCalcRelevantObjects(pattern, with_those_out_of_service)
         return [self.wrap(handle) for handle in handles]
 
+    def symbols(self) -> Sequence[LiveObject]:
+        """Diagrams take no part in a calculation, so they are found through their folder."""
+        get_folder = getattr(self._application, "GetProjectFolder", None)
+        if (folder := get_folder and get_folder("dia")) is None:
+            return []
+        with_subfolders = 1
+        return [self.wrap(handle) for handle in folder.GetContents("*.IntGrf", with_subfolders)]
+
     def wrap(self, handle: Any) -> LiveObject:
         """The one instance for this object; the API may give a new handle each time."""
         if (full_name := handle.GetFullName()) not in self._known:

@@ -134,6 +134,14 @@ class Project(ABC):
     def objects(self, class_name: str) -> Sequence[Object]:
         """The objects of one class, in service or not."""
 
+    @abstractmethod
+    def symbols(self) -> Sequence[Object]:
+        """The symbols (``IntGrf``) of all its diagrams."""
+
+    def class_names(self) -> Sequence[str]:
+        """The classes that it has objects of, where these cannot all be found by their cubicles."""
+        return ()
+
 
 class Names:
     """Gives each object the shortest of its names that no other has."""

@@ -14,7 +14,16 @@ from eocs_plugin.grid import ImportReport, Line
 
 from .convert import Conversion
 from .live import LiveObject, LiveProject
-from .relays import LineEnd, UnsuitableError, ct_ratio, instantaneous_stage, line_ends
+from .relays import (
+    LineEnd,
+    UnsuitableError,
+    ct_ratio,
+    instantaneous_stage,
+    line_ends,
+    location,
+    looks_into_line,
+    own_cts,
+)
 
 BACKUP_VERSION = 1
 
@@ -36,6 +45,8 @@ class Change:
     old_secondary_a: float
     old_primary_a: float
     primary_a: float
+    lacks_direction: bool
+    """Whether the stage trips both ways, though a fault behind it gives more than the pickup."""
 
 
 @dataclass(frozen=True)
@@ -54,12 +65,15 @@ def plan(project: LiveProject, result: Result) -> Plan:
     for device in project.objects("ElmRelay"):
         if (folder := device.link("fold_id")) is None or folder.class_name == "ElmRelay":
             continue  # part of a larger relay
-        found = places.get(folder, ())
+        cubicle = location(device) or folder
+        found = places.get(cubicle, ())
         equipped |= {place.relay for place in found}
         try:
             changes.append(_change(device, found, result))
         except UnsuitableError as reason:
-            where = " and ".join(p.relay for p in found) or (folder.link("fold_id") or folder).name
+            where = (
+                " and ".join(p.relay for p in found) or (cubicle.link("fold_id") or cubicle).name
+            )
             skipped.append(f"{device.name} at {where}: {reason}")
     return Plan(changes, skipped, [r for r in result.settings.index if r not in equipped])
 
@@ -70,7 +84,9 @@ def _change(device: LiveObject, places: Sequence[LineEnd], result: Result) -> Ch
     if not device.in_service:
         raise UnsuitableError("it is out of service")
     primary_a = _pickup_a(places[0], result)
-    stage = instantaneous_stage(device)
+    is_forward = looks_into_line(own_cts(device, places[0]), places[0])
+    stage = instantaneous_stage(device, is_forward)
+    needs_direction = result.settings.loc[places[0].relay, "directional"] == "needed"
     return Change(
         relay=places[0].relay,
         device=device,
@@ -79,6 +95,7 @@ def _change(device: LiveObject, places: Sequence[LineEnd], result: Result) -> Ch
         old_secondary_a=stage.needed("Ipsetr"),
         old_primary_a=stage.needed("cpIpset"),
         primary_a=primary_a,
+        lacks_direction=needs_direction and not stage.number("idir"),
     )
 
 

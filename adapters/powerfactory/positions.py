@@ -14,7 +14,7 @@ Point = tuple[float, float]
 def positions(project: Project, terminals: Sequence[Object]) -> Mapping[Object, Point]:
     """The positions of the map or diagram that shows most terminals. Their units do not mix."""
     diagrams: dict[Object | None, dict[Object, Point]] = defaultdict(dict)
-    for symbol in project.objects("IntGrf"):
+    for symbol in project.symbols():
         if (shown := symbol.link("pDataObj")) and (point := _point(symbol, "rCenterX", "rCenterY")):
             diagrams[symbol.link("fold_id")][shown] = point
     places = {terminal: (terminal, *terminal.ancestors()) for terminal in terminals}

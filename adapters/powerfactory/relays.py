@@ -18,7 +18,8 @@ LONGEST_DELAY_S = 0.1
 _PHASE_CURRENTS = ("3ph", "1ph")
 _PHASE_SYMBOL = re.compile(r"I ?>+ ?t?")
 _EARTH_NAME = re.compile(r"earth|ground|neutral|erd|\b3?I[ _]?[EGN0](?![a-z])|5[01]_?[NG]", re.I)
-_REVERSE = 2
+_FORWARD, _REVERSE = 1, 2
+"""Values of a stage's ``idir``, in which 0 is both ways."""
 _BUSBAR = 0
 
 
@@ -34,11 +35,15 @@ class LineEnd:
     circuits: int
     bus: str
     cubicles: tuple[Object, ...]
-    """The cubicles that its current flows through: its own, and the others of its bay."""
+    """The cubicles that its current flows through: its own, then both of each switch of its bay."""
 
     @property
     def relay(self) -> str:
         return f"{self.line.id}@{self.bus}"
+
+    def leads_to_line(self, cubicle: Object) -> bool:
+        """Whether the way from this cubicle into its branch is the way into the line."""
+        return self.cubicles.index(cubicle) % 2 == 0
 
 
 def line_ends(conversion: Conversion) -> Mapping[Object, Sequence[LineEnd]]:
@@ -73,15 +78,45 @@ def _earths(end: End, wiring: Wiring) -> bool:
     return end.element.class_name in SWITCHES and not all(wiring.ends(end.element, 2))
 
 
-def instantaneous_stage(relay: LiveObject) -> LiveObject:
-    """Its one quickest phase stage in service that does not look backwards."""
+def location(device: Object) -> Object | None:
+    """Where a relay or CT is connected: at its reference, or else in the cubicle that holds it."""
+    reference = device.link("pbranch" if device.class_name == "StaCt" else "pReference")
+    if reference is not None:
+        return reference
+    return next((f for f in device.ancestors() if f.class_name == "StaCubic"), None)
+
+
+def own_cts(relay: LiveObject, place: LineEnd) -> list[LiveObject]:
+    """Those of its CTs that measure the line's current at this end."""
+    slots = relay.links("pdiselm")
+    cts = [slot for slot in slots if slot and slot.class_name == "StaCt" and slot.in_service]
+    if not cts:
+        raise UnsuitableError("it has no CT")
+    if not (own := [ct for ct in cts if location(ct) in place.cubicles]):
+        raise UnsuitableError(f"its CT {cts[0].name} measures another branch")
+    return own
+
+
+def looks_into_line(cts: Sequence[Object], place: LineEnd) -> bool:
+    """Whether the relay's forward is the line's. ``iorient`` turns a CT towards the busbar."""
+    located = ((location(ct), not ct.number("iorient")) for ct in cts)
+    ways = {place.leads_to_line(cubicle) == to_branch for cubicle, to_branch in located if cubicle}
+    if len(ways) > 1:
+        raise UnsuitableError("its CTs look in opposite directions")
+    return ways.pop()
+
+
+def instantaneous_stage(relay: LiveObject, looks_into_line: bool) -> LiveObject:
+    """Its one quickest phase stage in service that does not look away from the line."""
+    away = _REVERSE if looks_into_line else _FORWARD
     stages = [
         stage
         for stage in _stages(relay)
-        if stage.in_service and _is_phase_stage(stage) and stage.number("idir") != _REVERSE
+        if stage.in_service and _is_phase_stage(stage) and stage.number("idir") != away
     ]
     if not stages:
-        raise UnsuitableError("it has no forward phase stage (RelIoc) in service")
+        turned = "" if looks_into_line else ": its CT looks towards the busbar"
+        raise UnsuitableError(f"it has no forward phase stage (RelIoc) in service{turned}")
     delays_s = {stage: stage.number("Tset") or 0.0 for stage in stages}
     shortest_s = min(delays_s.values())
     if shortest_s > LONGEST_DELAY_S * (1 + 1e-6):  # PowerFactory stores single precision
@@ -114,16 +149,13 @@ def _is_phase_stage(stage: Object) -> bool:
 
 def ct_ratio(relay: LiveObject, stage: LiveObject, place: LineEnd) -> float:
     """The ratio of the CT that feeds this stage: the one that explains its present setting."""
-    cts = [slot for slot in relay.links("pdiselm") if slot and slot.class_name == "StaCt"]
-    if not cts:
-        raise UnsuitableError("it has no CT")
     secondary_a, primary_a = stage.number("Ipsetr"), stage.number("cpIpset")
     if not secondary_a or not primary_a:
         raise UnsuitableError("its stage has no present pickup to check the CT ratio with")
-    for ct in cts:
+    for ct in (slot for slot in relay.links("pdiselm") if slot and slot.class_name == "StaCt"):
         ratio = (ct.number("ptapset") or 0.0) / (ct.number("stapset") or math.inf)
         if math.isclose(secondary_a * ratio, primary_a, rel_tol=1e-3):
-            if not set(ct.ancestors()) & set(place.cubicles):
+            if location(ct) not in place.cubicles:
                 raise UnsuitableError(f"its CT {ct.name} measures another branch")
             if ct.text("stapcon") == "D":
                 raise UnsuitableError(f"its CT {ct.name} is connected in delta")

@@ -61,7 +61,7 @@ def run(
         application.PrintPlain(line)
     with active_project(application) as project:
         plan = pickups.plan(project, result)
-        _tell_what_stays(application, plan)
+        _warn(application, plan)
         if write and out is not None and plan.changes:
             saved = pickups.save_old_values(plan.changes, project.name, Path(out))
             application.PrintPlain(f"The old pickups are saved in {saved}")
@@ -71,11 +71,17 @@ def run(
     return result
 
 
-def _tell_what_stays(application: Any, plan: pickups.Plan) -> None:
+def _warn(application: Any, plan: pickups.Plan) -> None:
     for reason in plan.skipped:
         application.PrintWarn(f"Left as it is: {reason}")
     if plan.without_device:
         application.PrintWarn(f"The project has no relay at {', '.join(plan.without_device)}")
+    for change in plan.changes:
+        if change.lacks_direction:
+            application.PrintWarn(
+                f"{change.device.name} at {change.relay}: the stage {change.stage.name} is not "
+                "directional, and with this pickup it can trip for a fault behind it"
+            )
 
 
 def _tell_changes(application: Any, plan: pickups.Plan) -> None:

@@ -108,7 +108,7 @@ def asynchronous_machine(placed: Placed) -> Motor:
 
 def static_generator(placed: Placed) -> Renewable | Motor:
     unit, bus = placed.object, placed.buses[0].id
-    scale = _KILO if unit.class_name == "ElmPvsys" else 1.0
+    scale = _power_scale(unit)
     sn_mva = (unit.positive("sgn") or 0.0) * scale or None
     if (unit.number("phtech") or 0) >= _SINGLE_PHASE:
         placed.warn("a single-phase generator counts as a three-phase one of the same rating")
@@ -124,6 +124,11 @@ def static_generator(placed: Placed) -> Renewable | Motor:
         i_limit_pu = i_ka * _SQRT3 * placed.nominal_kv() / sn_mva
     p_mw = (unit.number("pgini") or 0.0) * scale
     return Renewable(id=placed.id, bus=bus, sn_mva=sn_mva, p_mw=p_mw, i_limit_pu=i_limit_pu)
+
+
+def _power_scale(unit: Object) -> float:
+    """A PV system has all its powers in kW and kVA, where other units have MW and MVA."""
+    return _KILO if unit.class_name == "ElmPvsys" else 1.0
 
 
 def _fault_level(placed: Placed, case: str, factor: str) -> FaultLevel | None:
@@ -179,7 +184,7 @@ def _motor_rating_mva(kind: Object) -> float:
 
 
 def _as_machine(placed: Placed, motor: Motor) -> Motor | None:
-    if (sk_mva := placed.object.positive("Skss")) is None:
+    if not (sk_mva := (placed.object.positive("Skss") or 0.0) * _power_scale(placed.object)):
         return None
     r_to_x = placed.object.number("rtox")
     return replace(motor, locked_rotor_current_pu=sk_mva / motor.sn_mva, r_to_x=r_to_x)

@@ -37,7 +37,6 @@ def two_windings(placed: Placed) -> Transformer:
         z0_magnetising_ohm=_magnetising_ohm(kind, abs(z0_pu or 0) * base_ohm),
         z0_first_share=0.5 if share is None else share,
         on_load_tap_changer=bool(kind.number("oltc")),
-        off_load_tap_percent=kind.number("pT") or 0.0,
     )
 
 

@@ -13,6 +13,7 @@ SWITCHES = ("ElmCoup", "RelFuse")
 
 _CONVERTERS = ("ElmVsc", "ElmVscmono", "ElmRec", "ElmRecmono")
 _SIDES = {"ElmTr2": ("bushv", "buslv"), "ElmTr3": ("bushv", "busmv", "buslv")}
+_ALIKE_SIDES = {"ElmVoltreg": ("buss", "busl")}
 _DIRECT_CURRENT = 1
 _THREE_PHASES = (None, 0, 1)
 """Values of ``phtech``: ABC, and ABC with neutral."""
@@ -51,8 +52,12 @@ class Wiring:
     def ends(self, element: Object, count: int) -> list[End | None]:
         """Its first sides, with `None` for a loose one. Further sides are neutral conductors."""
         sides = self._sides.get(element, {})
-        attributes = _SIDES.get(element.class_name, ("bus1", "bus2"))
+        attributes = (_SIDES | _ALIKE_SIDES).get(element.class_name, ("bus1", "bus2"))
         return [sides.get(n) or self._named_end(element, attributes[n]) for n in range(count)]
+
+    def is_wired(self, element: Object) -> bool:
+        """Whether it names a cubicle of its own."""
+        return any(self._named_end(element, name) for name in ("bus1", "bushv", "busac", "buss"))
 
     def is_three_phase(self, terminal: Object) -> bool:
         if any(self._is_dc_side(end) for end in self.at[terminal]):

@@ -1,4 +1,4 @@
-"""PowSyBl's own files and live pypowsybl networks, and the bridge that other formats use."""
+"""PowSyBl's own files and live pypowsybl networks."""
 
 import re
 from pathlib import Path
@@ -9,7 +9,8 @@ from eocs_plugin.grid import Grid, GridFormat, GridSource, ImportReport
 
 from ..archives import Member, heads, plain_xml, unpack
 from .convert import to_grid
-from .tables import Network, is_network, load
+from .tables import Network, Tables, is_network, load
+from .verify import verify
 
 _XML = re.compile(r"<(\w+:)?network\b[^>]*/schema/iidm/")
 _JSON = re.compile(r'\s*\{\s*"version"\s*:\s*"1\.\d+".*?"caseDate"', re.DOTALL)
@@ -31,7 +32,7 @@ class Powsybl(GridFormat):
         if (file := source.file) is None:
             raise InputError(f"{source}: a PowSyBl network is a single file or a live network")
         try:
-            return to_grid(_network(file), file.name.partition(".")[0], report)
+            return to_grid(_network(file, report), file.name.partition(".")[0], report)
         except InputError as error:
             raise error.in_file(file) from None
 
@@ -41,7 +42,7 @@ def _kind(head: str) -> str | None:
     return ".xiidm" if _XML.search(head) else ".jiidm" if _JSON.match(head) else None
 
 
-def _network(file: Path) -> Network:
+def _network(file: Path, report: ImportReport) -> Network:
     found: list[tuple[Member, str]] = [
         (member, kind) for member in unpack(file) if (kind := _kind(member.head))
     ]
@@ -49,4 +50,7 @@ def _network(file: Path) -> Network:
         cause = f"it holds {len(found) or 'no'} IIDM networks, and must hold one"
         raise InputError(Problem(cause, file))
     [(member, kind)] = found
-    return load(plain_xml(member) if kind == ".xiidm" else decode(member.content).encode(), kind)
+    content = plain_xml(member) if kind == ".xiidm" else decode(member.content).encode()
+    network = load(content, kind)
+    verify(content, kind == ".jiidm", Tables(network), report)
+    return network

@@ -29,10 +29,10 @@ def is_network(live: object) -> bool:
     )
 
 
-def load(content: bytes, suffix: str, parameters: Mapping[str, str] | None = None) -> Network:
+def load(content: bytes, suffix: str) -> Network:
     """The network in a file's content, or an `InputError` that names no file.
 
-    `suffix`, such as ``.raw`` or ``.zip``, chooses pypowsybl's importer. XML must have been
+    `suffix`, such as ``.xiidm``, chooses pypowsybl's importer. XML must have been
     through `archives.plain_xml`.
     """
     with _log() as reasons, tempfile.TemporaryDirectory() as folder:
@@ -42,7 +42,7 @@ def load(content: bytes, suffix: str, parameters: Mapping[str, str] | None = Non
         path = Path(folder, f"grid{suffix}")
         path.write_bytes(content)
         try:
-            return pypowsybl.network.load(path, dict(parameters or {}))  # type: ignore[attr-defined]
+            return pypowsybl.network.load(path)  # type: ignore[attr-defined]
         except (pypowsybl.PyPowsyblError, UnicodeDecodeError) as error:
             text = "; ".join(_tidied([*reasons, str(error)], folder))
             raise InputError(f"pypowsybl cannot read it: {text}") from None
@@ -100,7 +100,6 @@ _COLUMNS = {
     "phase_tap_changers": "tap",
     "voltage_source_converters": "connected1",
     "hvdc_lines": "name",
-    "aliases": "alias alias_type",
 }
 """What is read of each table. Asking for no more keeps us clear of pypowsybl's deprecations."""
 

@@ -36,7 +36,7 @@ class Psse(PerUnitFormat):
         try:
             text = read_text(file, MAX_FILE_BYTES)
             is_json = text.lstrip().startswith("{")
-            tables = rawx.parse(text) if is_json else raw.parse(text, report)
+            tables = rawx.parse(text, report) if is_json else raw.parse(text, report)
             return convert(file.stem, tables, self.base_kv, report)
         except InputError as error:
             raise error.in_file(file) from None

@@ -1,15 +1,18 @@
 """From a case's records to a grid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Bus, Element, Grid, Impedance, ImportReport, Line, Switch
+from eocs_plugin.grid.model import all_buses
+from eocs_plugin.grid.source import LineGroup
 
 from ..per_unit import BusNumberIds, Case, CaseBranch, CaseBus, to_branch, to_grid
 from . import equipment
 from .equipment import Transformers
-from .records import TABLES, Record, Tables
+from .records import DUMMIES, Record, Tables
 from .substations import Substations
 
 _LOAD_BUS, _ISOLATED = 1, 4
@@ -25,20 +28,9 @@ _LEFT_OUT = {
 
 def convert(name: str, tables: Tables, assumed_kv: float, report: ImportReport) -> Grid:
     """The case in ohms, with `assumed_kv` on the buses that have no base voltage."""
-    _check_references(tables)
     grid = _Converter(name, tables, assumed_kv, report).grid()
     _note_what_is_left_out(tables, report)
     return grid
-
-
-def _check_references(tables: Tables) -> None:
-    if not (numbers := {record.buses[0] for record in tables["bus"]}):
-        raise InputError("there are no buses; is this a whole PSS/E case?")
-    for table in TABLES:
-        for record in tables[table] if table != "load" else ():
-            unknown = sorted(set(record.buses) - numbers)
-            tables.problems += (record.problem(f"there is no bus {bus}") for bus in unknown)
-    tables.check()
 
 
 def _note_what_is_left_out(tables: Tables, report: ImportReport) -> None:
@@ -97,7 +89,24 @@ class _Converter:
         )
         self._tables.check()
         buses = (*self._stations.buses(self._bare.bus), *self._terminal_buses)
-        return replace(self._bare, buses=buses, elements=elements)
+        groups = list(self._line_groups(elements))
+        origin = {"line_groups": groups} if groups else {}
+        return replace(self._bare, buses=buses, elements=elements, origin=origin)
+
+    def _line_groups(self, elements: Sequence[Element]) -> Iterator[LineGroup]:
+        """The multi-section lines. They take their ids last, so that no branch's id changes."""
+        between = {frozenset(all_buses(element)): element.id for element in elements}
+        for record in self._tables["msline"]:
+            start, end = record.buses
+            dummies = [abs(int(record[field])) for field in DUMMIES if record[field]]
+            buses = [str(bus) for bus in (start, *dummies, end)]
+            sections = [between.get(frozenset(pair), "") for pair in pairwise(buses)]
+            name = f"{start}-{end} circuit {record.label('mslid')}"
+            if not all(sections):
+                self._report.warn("a multi-section line that lacks a section is not joined", name)
+            elif dummies:
+                id_ = self._ids.take("L", start, end)
+                yield {"id": id_, "name": name, "sections": sections, "buses": buses}
 
     def _placed(self, branch: Element, record: Record) -> Element:
         named = replace(branch, name=_branch_name(record))

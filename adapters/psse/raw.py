@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import starmap
 from typing import NamedTuple
 
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.grid import ImportReport
 
-from .records import Tables
+from .records import DUMMIES, Tables
 
 VERSIONS = range(29, 37)
 
@@ -42,13 +43,16 @@ _HEADINGS = {
 }
 _SINCE = {"fixshunt": 31, "gne": 32, "indmach": 33, "sysswd": 34, "sub": 34}
 _SINCE |= dict.fromkeys(("droop", "swdratset", "loadtype", "interface", "itfelmt"), 36)
-# A closing quote is followed by a separator, so that a name may hold an apostrophe.
-_FIELD = re.compile(r"""(?:(['"])(.*?)\1(?![^\s,/])|([^\s,/'"][^\s,/]*)|(?=,))\s*,?\s*""")
+# A closing quote is followed by a separator, so that a name may hold a single or doubled one.
+_QUOTED = r"""(['"])((?:\1\1|(?!\1)[^,])*+|.*?)\1(?![^\s,/])"""
+_FIELD = re.compile(rf"""(?:{_QUOTED}|([^\s,/'"][^\s,/]*)|(?=,))\s*,?\s*""")
+_BUS_RECORD = re.compile(r"""\s*(\d+)[\s,]+['"]""")
+_ANY_HEADING = re.compile(r"BEGIN (.{1,60}?) DATA", re.IGNORECASE)
 _PRODUCT = re.compile(r"PSS\S{0,4}E[- ](\d\d)", re.IGNORECASE)
 _THRESHOLD = re.compile(r"THRSHZ\s*=\s*([^\s,]+)", re.IGNORECASE)
 _IMPEDANCES = [f"{part}{pair}" for pair in ("1_2", "2_3", "3_1") for part in ("r", "x", "sbase")]
-_UNMARKED_VERSION = 30
-"""The last one whose case record needs no version number."""
+_UNMARKED_VERSIONS = (30, 33, 34, 35, 36)
+"""Tried in turn on a file that states none. 30 is the last whose case record needs no number."""
 
 
 def sections(version: int) -> list[str]:
@@ -87,6 +91,7 @@ def fields(version: int) -> dict[str, list[str]]:
         "subnode": "inode - ibus stat",
         "subswd": "inode jnode - name - stat",
         "impcor": "",
+        "msline": "ibus jbus mslid" + " -" * (version >= 31) + "".join(f" {d}" for d in DUMMIES),
         **dict.fromkeys(("twotermdc", "vscdc", "ntermdc", "facts", "gne"), "name"),
     }
     return {table: layout.split() for table, layout in layouts.items()}
@@ -110,29 +115,43 @@ class _Line(NamedTuple):
 
 def parse(text: str, report: ImportReport) -> Tables:
     """All records, or an `InputError` with all that is wrong with them."""
-    tables = Tables()
-    try:
-        _Reader(text, tables).read(report)
-    except InputError as error:
-        tables.problems += (p for p in error.problems if p not in tables.problems)
-    tables.check()
-    return tables
+    lines = enumerate(text.rstrip("\x1a \t\n").split("\n"), 1)  # DOS ends files with Ctrl-Z
+    kept = [(number, line) for number, line in lines if not line.lstrip().startswith("@!")]
+    case = next((line for line in starmap(_split, kept) if line.words), None)
+    stated = case and _stated_version(case)
+    errors = []
+    for version in [stated] if stated else _UNMARKED_VERSIONS:
+        tables, notes = Tables(), ImportReport()
+        try:
+            _Reader(kept, version, tables, notes).read()
+        except InputError as error:
+            tables.problems += (p for p in error.problems if p not in tables.problems)
+        else:
+            tables.check_references()
+        if not tables.problems:
+            if not stated:
+                report.assume(f"the file states no version, and has the layout of {version}")
+            report.extend(notes)
+            return tables
+        errors.append(tables.problems)
+    raise InputError(*min(errors, key=len))
 
 
 def _split(number: int, text: str) -> _Line:
     """Fields are parted by commas or blanks, and a slash starts a comment."""
     text, words, position = text.strip(), [], 0
     while field := _FIELD.match(text, position):
-        words.append(field[2] or field[3] or "")
+        words.append(field[2].replace(field[1] * 2, field[1]) if field[1] else field[3] or "")
         position = field.end()
     if text[position : position + 1] not in ("", "/"):
         raise InputError(Problem("a quote is never closed", line=number))
     return _Line(number, words, text[position:])
 
 
-def _version(case: _Line) -> int:
+def _stated_version(case: _Line) -> int | None:
     product = _PRODUCT.search(case.comment)
-    stated = "".join(case.words[2:3]) or (product[1] if product else str(_UNMARKED_VERSION))
+    if not (stated := "".join(case.words[2:3]) or (product and product[1])):
+        return None
     if (major := stated.partition(".")[0]) not in map(str, VERSIONS):
         first, *_, last = VERSIONS
         cause = f"the version is {stated[:30]!r}; RAW versions {first} to {last} are read"
@@ -141,34 +160,66 @@ def _version(case: _Line) -> int:
 
 
 class _Reader:
-    def __init__(self, text: str, tables: Tables) -> None:
-        lines = enumerate(text.rstrip("\x1a \t\n").split("\n"), 1)  # DOS ends files with Ctrl-Z
-        self._lines = [(n, line) for n, line in lines if not line.lstrip().startswith("@!")][::-1]
-        self._tables = tables
+    def __init__(
+        self, lines: Sequence[tuple[int, str]], version: int, tables: Tables, report: ImportReport
+    ) -> None:
+        self._lines = list(reversed(lines))
+        self._version, self._fields = version, fields(version)
+        self._tables, self._report = tables, report
         self._last = _Line(1, [], "")
         self._quit = False
-        case = self._next("the case record")
-        self._version = _version(case)
-        self._fields = fields(self._version)
-        tables.add("caseid", case.named(self._fields["caseid"]), case.number)
-        tables.check()
-        del self._lines[-2:]  # the titles
 
-    def read(self, report: ImportReport) -> None:
+    def read(self) -> None:
+        self._case_and_titles()
         self._system_wide()
         todo, done = sections(self._version), set()
         while todo and not self._quit:
-            if not self._lines and "transformer" in done:
+            if "transformer" in done and self._is_at_end():
                 if "sub" in todo:
-                    report.warn("the file ends early and without Q; is it cut short?")
+                    self._report.warn("the file ends early and without Q; is it cut short?")
                 return
             section = todo.pop(0)
             for line in self._records(section):
                 self._add(section, line)
             done.add(section)
+            self._skip_unknown_section(todo[:1])
             # Other programs add and omit sections, and the comments tell.
             if (named := announced(self._last.comment)) and named not in done:
                 todo = todo[todo.index(named) :] if named in todo else [named, *todo]
+        self._warn_of_the_rest()
+
+    def _case_and_titles(self) -> None:
+        case = self._next("the case record")
+        self._tables.add("caseid", case.named(self._fields["caseid"]), case.number)
+        self._tables.check()
+        for _, title in self._lines[-2:]:
+            if record := _BUS_RECORD.match(title):
+                self._tables.buses_in_titles.add(int(record[1][:12]))
+        del self._lines[-2:]
+
+    def _is_at_end(self) -> bool:
+        """Whether nothing but comments is left."""
+        return all(text.lstrip()[:1] in ("", "/") for _, text in reversed(self._lines))
+
+    def _skip_unknown_section(self, expected: list[str]) -> None:
+        """A heading may also be another program's name for the section that is due."""
+        heading = _ANY_HEADING.search(self._last.comment)
+        if self._quit or not heading or announced(self._last.comment):
+            return
+        ends = (text for _, text in reversed(self._lines) if re.match(r"\s*0\s*/", text))
+        if [announced(next(ends, ""))] == expected and list(self._records(heading[1])):
+            text = f"the section {heading[1]} is left out, though it may change fault currents"
+            self._report.warn(text)
+
+    def _warn_of_the_rest(self) -> None:
+        """PSS/E itself reads nothing after a Q."""
+        for number, text in [] if self._quit else reversed(self._lines):
+            if text.strip().upper() == "Q":
+                return
+            if re.match(r"""\s*([1-9]\d*|'[^']*')\s*[, ]\s*[-\d'"]""", text):
+                where = f"from line {number} on, after the last section"
+                self._report.warn(f"the records {where}, are left out")
+                return
 
     def _system_wide(self) -> None:
         cells = {}

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from eocs_plugin.errors import InputError, Problem
 
+DUMMIES = tuple(f"dum{number}" for number in range(1, 10))
+"""The buses between the sections of a multi-section line."""
+
 _LARGEST = 1e12
 
 
@@ -76,6 +79,7 @@ _FIELDS: Mapping[str, Mapping[str, _Rule | None]] = {
     },
     **{table: {"name": _TEXT} for table in ("twotermdc", "vscdc", "ntermdc", "facts", "gne")},
     "impcor": {},
+    "msline": {**_each("ibus jbus", _KEY), "mslid": _TEXT, **dict.fromkeys(DUMMIES, _WHOLE)},
 }
 TABLES = tuple(_FIELDS)
 
@@ -110,6 +114,8 @@ class Tables:
     def __init__(self) -> None:
         self._records: dict[str, list[Record]] = defaultdict(list)
         self.problems: list[Problem] = []
+        self.buses_in_titles: set[int] = set()
+        """The buses whose records seem to stand where a RAW file has its titles."""
 
     def __getitem__(self, table: str) -> list[Record]:
         return self._records[table]
@@ -129,6 +135,25 @@ class Tables:
                 cause = f"is {text[:30]!r}, and must be {rule.wanted}" if text else "is missing"
                 self.problems.append(record.problem(f"{field.upper()} {cause}"))
         self[table].append(record)
+
+    def check_references(self) -> None:
+        """Add a problem for each bus that is referred to, and has no record."""
+        if self.problems:
+            return
+        numbers = {record.buses[0] for record in self["bus"]}
+        records = (record for table in TABLES if table != "load" for record in self[table])
+        lost = [(record, bus) for record in records for bus in sorted({*record.buses} - numbers)]
+        if {bus for _, bus in lost} & self.buses_in_titles:
+            case = self["caseid"][0].line or 1
+            cause = (
+                f"lines {case + 1} and {case + 2} were taken as titles, but hold bus data; "
+                "PSS/E needs two title lines there, so insert empty ones"
+            )
+            self.problems.append(Problem(cause, line=case + 1))
+        elif not numbers:
+            self.problems.append(Problem("there are no buses; is this a whole PSS/E case?"))
+        else:
+            self.problems += (record.problem(f"there is no bus {bus}") for record, bus in lost)
 
     def check(self) -> None:
         """Raise all problems so far."""

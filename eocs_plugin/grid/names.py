@@ -34,7 +34,7 @@ class NameIndex(Generic[E]):
     report: ImportReport | None = None
     """Takes a warning where the id that was given is also another member's name."""
     merged: Mapping[str, str] = field(default_factory=dict)
-    """For each circuit that was merged away, the id of the line that holds it."""
+    """For each circuit or section that was merged away, the id of the line that holds it."""
     _hints: int = 0
 
     def matches(self, text: str) -> list[E]:
@@ -63,11 +63,11 @@ class NameIndex(Generic[E]):
             return ""
         for circuit, line in self.merged.items():
             if wording.fold(circuit) == folded:
-                return f"; merge_parallel_lines made it part of '{line}'"
+                return f"; as a parallel circuit or a section, it is merged into '{line}'"
         for other in self.others:
             if folded in (wording.fold(other.id), wording.fold(other.name)):
                 return f"; that is the {noun(other)} {other.id}"
-        if turned := self._by_folded.get(re.sub(r"(\d+)-(\d+)", r"\2-\1", folded)):
+        if turned := self._by_folded.get(_turned(folded)):
             return f"; did you mean '{turned[0].id}'?"
         members = (member for alike in self._by_folded.values() for member in alike)
         return did_you_mean(text, (word for m in members for word in (m.id, m.name) if word))
@@ -148,6 +148,11 @@ class RelayNames:
         found = [(start, self._lines.matches(start), end) for start, end in splits]
         by_id = [each for each in found if each[1] and each[1][0].id == each[0]]
         return next(chain(by_id, (each for each in found if each[1])), found[-1])
+
+
+def _turned(text: str) -> str:
+    """With the two bus numbers of an id such as ``L2-1`` the other way round."""
+    return re.sub(r"(\d+)-(\d+)", r"\2-\1", text)
 
 
 def _ambiguous(text: str, ids: Sequence[str]) -> InputError:

@@ -100,3 +100,18 @@ class CgmesOrigin(TypedDict):
 def cgmes_origin(grid: Grid) -> CgmesOrigin | None:
     """`None` for a grid that was not read from CGMES."""
     return cast("CgmesOrigin | None", grid.origin.get("cgmes"))
+
+
+class LineGroup(TypedDict):
+    """Branches in series that the source declares to be one line."""
+
+    id: str
+    """For the whole line. No element has it."""
+    name: str
+    sections: Sequence[str]
+    buses: Sequence[str]
+    """From one end to the other."""
+
+
+def line_groups(grid: Grid) -> Sequence[LineGroup]:
+    return cast("Sequence[LineGroup]", grid.origin.get("line_groups", ()))

@@ -12,10 +12,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from eocs_plugin import wording
 from eocs_plugin.errors import InputError, Problem, did_you_mean
 from eocs_plugin.grid import Element, Grid, ImportReport, Renewable, Transformer
-from eocs_plugin.grid.parallel import merge_parallel_lines
 from eocs_plugin.grid.validation import problems_of
 from eocs_plugin.scenario import OperatingCondition, Scenario
-from eocs_plugin.scenario.condition import apply, reapply
+from eocs_plugin.scenario.condition import apply, reapply, with_merged_lines
 from eocs_plugin.scenario.defaults import changed
 from eocs_plugin.scenario.locations import Locations, NameResolver
 
@@ -129,10 +128,7 @@ class BaseCase:
 
     def __init__(self, scenario: Scenario, condition: OperatingCondition) -> None:
         self.scenario, self.condition = scenario, condition
-        merges = scenario.grid_options.merge_parallel_lines
-        self._merged = (
-            merge_parallel_lines(condition.source_grid, ImportReport())[1] if merges else {}
-        )
+        _, self._merged = with_merged_lines(condition.source_grid, scenario, ImportReport())
         self._placed: tuple[Mapping[str, float], Mapping[str, Element]] = {}, {}
 
     def after(self, changes: Changes, event: Event) -> Changes:

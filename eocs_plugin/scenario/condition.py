@@ -11,6 +11,7 @@ from eocs_plugin.grid import Element, Feeder, Grid, ImportReport, Line, Machine,
 from eocs_plugin.grid.names import RelayNames
 from eocs_plugin.grid.parallel import merge_parallel_lines
 from eocs_plugin.grid.relays import both_ends
+from eocs_plugin.grid.sections import join_sections, warn_of_sections
 from eocs_plugin.grid.validation import problems_of
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario import defaults, earthing, plausibility, safety, ties
@@ -90,8 +91,7 @@ def apply(scenario: Scenario, source_grid: Grid, report: ImportReport) -> Operat
         raise InputError(*in_grid.problems, *resolver.problems)
     grid = defaults.with_voltages(grid, scenario.assume, report)
     grid = earthing.with_assumptions(grid, scenario.assume.zero_sequence, report)
-    if scenario.grid_options.merge_parallel_lines:
-        grid, resolver.merged = merge_parallel_lines(grid, report)
+    grid, resolver.merged = with_merged_lines(grid, scenario, report)
     grid = with_renewables(grid, scenario, resolver)
     grid = defaults.with_source_data(grid, scenario.assume, report)
     plausibility.warn_of_percentages(scenario, report)
@@ -102,6 +102,21 @@ def apply(scenario: Scenario, source_grid: Grid, report: ImportReport) -> Operat
 def reapply(scenario: Scenario, base_grid: Grid, report: ImportReport) -> OperatingCondition:
     """Apply only the initial outages, relays and contingencies, to a switched `base_grid`."""
     return _condition(scenario, base_grid, base_grid, NameResolver(scenario.locations, report))
+
+
+def with_merged_lines(
+    grid: Grid, scenario: Scenario, report: ImportReport
+) -> tuple[Grid, dict[str, str]]:
+    """The grid with sections joined and circuits merged, and where each line that is gone went."""
+    gone: dict[str, str] = {}
+    if scenario.version == 1:
+        warn_of_sections(grid, report)
+    else:
+        grid, gone = join_sections(grid, report)
+    if scenario.grid_options.merge_parallel_lines:
+        grid, circuits = merge_parallel_lines(grid, report)
+        gone = {old: circuits.get(new, new) for old, new in gone.items()} | circuits
+    return grid, gone
 
 
 def _with_generator_data(grid: Grid, scenario: Scenario, resolver: NameResolver) -> Grid:

@@ -25,6 +25,8 @@ E = TypeVar("E", bound=Element)
 
 PLACEHOLDER_PU = 999.0
 _LARGEST_LIKELY_MVA = 5000.0
+_LEAST_LIKELY_PU = 0.02
+_MOST_LIKELY_MOTOR_PU = 1 / _LEAST_LIKELY_PU
 _LOW_VOLTAGE_KV = 1.0
 # IEC 60909-0, for groups of low-voltage motors and for large high-voltage motors.
 _MOTOR_R_TO_X_LOW, _MOTOR_R_TO_X_HIGH = 0.42, 0.1
@@ -140,6 +142,9 @@ def _machine(machine: Machine, assume: AssumedGenerator, report: ImportReport) -
         text = f"no x''d: {assume.xdss_pu:g} pu (assume.generator.xdss_pu)"
         report.assume(text if machine.r_pu else f"{text}, with no resistance", machine.id)
         machine = replace(machine, xdss_pu=assume.xdss_pu, r_pu=machine.r_pu or 0.0)
+    elif machine.xdss_pu < _LEAST_LIKELY_PU:
+        text = f"x''d below {_LEAST_LIKELY_PU:g} pu is used as given, but no machine has so little"
+        _warn(report, machine, f"{text}; is it on the machine's own rating?")
     elif machine.xdss_pu >= 1:
         _warn(report, machine, "x''d of 1 pu or more is used as given, but is unlikely")
     if not machine.power_factor:
@@ -155,6 +160,9 @@ def _motor(motor: Motor, grid: Grid, assume: Assumptions, report: ImportReport) 
         text = f"no starting current: {current_pu:g} pu (assume.motor.locked_rotor_current_pu)"
         report.assume(text, motor.id)
         motor = replace(motor, locked_rotor_current_pu=current_pu)
+    elif motor.in_service and motor.locked_rotor_current_pu > _MOST_LIKELY_MOTOR_PU:
+        text = f"a fault current above {_MOST_LIKELY_MOTOR_PU:g} times the unit's rated current"
+        report.warn(f"{text} is used as given, but is unlikely; check its units", motor.id)
     if motor.r_to_x is None:
         r_to_x = assume.motor.r_to_x
         if r_to_x is None:

@@ -58,7 +58,7 @@ class NameResolver(ProblemCollector):
         super().__init__(locations)
         self.report = report
         self.merged: Mapping[str, str] = {}
-        """For each circuit that was merged away, the id of the line that holds it."""
+        """For each circuit or section that was merged away, the id of the line that holds it."""
 
     def index(
         self, noun: str, members: Iterable[E], others: Sequence[Element] = ()

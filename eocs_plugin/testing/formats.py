@@ -5,13 +5,16 @@ import math
 import random
 import re
 import shutil
+import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+from eocs_plugin import wording
 from eocs_plugin.errors import InputError
 from eocs_plugin.files import decode
 from eocs_plugin.grid import (
@@ -24,6 +27,7 @@ from eocs_plugin.grid import (
     Machine,
     Transformer,
 )
+from eocs_plugin.grid.report import Note
 from eocs_plugin.grid.validation import problems_of
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario.defaults import without_placeholders
@@ -39,6 +43,7 @@ _FOREIGN = {
     "page.xml": b'<?xml version="1.0"?>\n<page><title>Grid</title></page>',
     "picture.png": b"\x89PNG\r\n\x1a\n" + bytes(range(256)),
 }
+_WORD = rb"\b[A-Za-z]\w{2,}\b"
 _PIECES = [b"", b"0", b"-1", b"1e308", b"1e-320", b"9" * 400, b"nan", b"inf", b"x", b"\xe9"]
 _PIECES += [bytes([mark]) for mark in b"\0\n\"',;<>[]{}"]
 
@@ -47,6 +52,7 @@ def check_grid_format(
     adapter: GridFormat,
     *samples: _Sample,
     foreign: Iterable[_Sample] = (),
+    unread: Iterable[_Sample] | None = None,
     mutations: int = 100,
 ) -> None:
     """Raise an `AssertionError` that lists each way in which an adapter falls short.
@@ -55,6 +61,9 @@ def check_grid_format(
         samples: Small, typical grids of its format. Each is a file, a folder, a list of them, or
             the `GridSource` of a built-in or live grid. Files are copied first.
         foreign: Further sources that it must not recognise.
+        unread: Samples with a file, table, section or class that it does not use, though that
+            could change a current. Each must give a warning that the first sample does not give,
+            or be refused. If this is omitted, silent loss is a Python warning and no failure.
         mutations: The number of damaged copies to try of each sample.
     """
     if not samples:
@@ -66,6 +75,13 @@ def check_grid_format(
         for number, sample in enumerate(map(_source, samples)):
             found = _sample_defects(adapter, sample, scratch / str(number), mutations)
             defects += (f"{sample}: {defect}" for defect in found)
+        if not defects:
+            sources = [_source(sample) for sample in samples]
+            losses = _losses(adapter, sources, map(_source, unread or ()), scratch, mutations)
+            if unread is not None:
+                defects += losses
+            elif first := next(losses, None):  # release 0.1 did not look for this
+                warnings.warn(f"{type(adapter).__name__}: {first}", stacklevel=2)
     if defects:
         raise AssertionError("\n- ".join([f"{type(adapter).__name__} does not conform:", *defects]))
 
@@ -226,6 +242,53 @@ def _save_as(path: Path, encoding: str) -> bool:
     except UnicodeEncodeError:
         return False
     return True
+
+
+def _losses(
+    adapter: GridFormat,
+    samples: Sequence[GridSource],
+    unread: Iterable[GridSource],
+    folder: Path,
+    mutations: int,
+) -> Iterator[str]:
+    """What the adapter does without, and does not warn of."""
+    usual = _warnings(_read(adapter, samples[0])[1])
+    for source in unread:
+        with suppress(InputError):
+            if _warnings(_read(adapter, source)[1]) <= usual:
+                yield f"{source}: it gives no warning of what it does not read"
+    for number, sample in enumerate(samples):
+        if sample.paths:
+            source = _copy(sample, folder / str(number) / "renamed")
+            yield from (f"{sample}: {each}" for each in _silent_losses(adapter, source, mutations))
+
+
+def _silent_losses(adapter: GridFormat, source: GridSource, mutations: int) -> Iterator[str]:
+    """A table or class under a name that the adapter does not know must not just vanish."""
+    originals = _contents(*source.paths)
+    grid, report = _read(adapter, source)
+    texts = (content for content in originals.values() if b"\0" not in content)
+    words = sorted({word for content in texts for word in re.findall(_WORD, content)})
+    for word in random.Random(0).sample(words, min(mutations, len(words))):
+        for path, content in originals.items():
+            path.write_bytes(
+                re.sub(
+                    rb"\b%b\b" % word, word[:-1] + (b"q" if word.endswith(b"x") else b"x"), content
+                )
+            )
+        try:
+            other, notes = _read(adapter, source)
+        except Exception:  # noqa: BLE001 - a refusal loses nothing, and crashes are found elsewhere
+            continue
+        lost = len(grid.elements) - len(other.elements)
+        told = {note for note in notes.notes if note.topic != "left out"} - {*report.notes}
+        if lost > 0 and not told and not _problems(other):
+            count = wording.count(lost, "element")
+            yield f"with '{word.decode()}' renamed, it loses {count} and gives no warning"
+
+
+def _warnings(report: ImportReport) -> set[Note]:
+    return {note for note in report.notes if note.topic == "warning"}
 
 
 def _damage_defects(adapter: GridFormat, source: GridSource, mutations: int) -> Iterable[str]:

@@ -246,3 +246,15 @@ def test_elements_are_those_of_the_xml(shared, name, tie_lines):
     assert ours(Renewable) == written("PowerElectronicsConnection")
     assert ours(Feeder) == written("ExternalNetworkInjection|EnergySource")
     assert Study(grid, k=1).run().settings["pickup_ka"].max() > 0
+
+
+@pytest.mark.parametrize("name", ["v2_micro_assembled", "v3_fullgrid", "v3_micro", "v3_mini"])
+def test_pypowsybl_finds_the_same_branches_in_service(shared, name):
+    path = shared / f"grids/cgmes/{name}.zip"
+    theirs = to_grid(networks().load(path), "", ImportReport())
+    ours, _ = read(path)
+    shared_ids = [e.id for e in theirs.every(Line | Transformer) if e.id in ours.element]
+    assert len(shared_ids) > 8
+    for id_ in shared_ids:
+        assert ours.element[id_].in_service == theirs.element[id_].in_service, id_
+        assert ours.element[id_].z_ohm == pytest.approx(theirs.element[id_].z_ohm), id_

@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import re
 
 import pytest
 
@@ -106,3 +107,87 @@ def changed(old, new):
 def test_refusals(tmp_path, files, cause):
     with pytest.raises(InputError, match=cause):
         read(*write(tmp_path, {"model.zip": zipped(files)}))
+
+
+def with_open_breaker(version):
+    cim = chain(version)
+    cim.bus("D", level="C")
+    cim.line("AD", "A", "D")
+    cim.switch("Breaker", "CB", "D", "C", is_open=True)
+    return cim
+
+
+def headed(files, pattern, new):
+    return {name: re.sub(pattern, new, text, flags=re.DOTALL) for name, text in files.items()}
+
+
+def in_one_file(files):
+    head, _, _ = files["EQ.xml"].partition("</rdf:RDF>")
+    rest = (
+        text.partition("</md:FullModel>")[2] for name, text in files.items() if name != "EQ.xml"
+    )
+    return {
+        "all.xml": head + "".join(text.replace("</rdf:RDF>", "") for text in rest) + "</rdf:RDF>"
+    }
+
+
+@pytest.mark.parametrize("version", ["2.4.15", "3.0"])
+@pytest.mark.parametrize(
+    "spoilt",
+    [
+        lambda files: headed(files, "<md:Model.modelingAuthoritySet>.*?Set>", ""),
+        lambda files: headed(files, "<md:Model.profile>.*?profile>", ""),
+        lambda files: headed(files, "(?<=profile>)http[^<]*", "urn:vendor:1"),
+        lambda files: headed(
+            files, "(?<=profile>)http[^<]*", "http://entsoe.eu/CIM/EquipmentCore/3/1"
+        ),
+        lambda files: headed(files, "<md:FullModel.*</md:FullModel>", ""),
+        lambda files: headed(files, "ACDCTerminal", "Terminal"),
+        in_one_file,
+    ],
+)
+def test_the_header_changes_no_switch_state(tmp_path, version, spoilt):
+    files, report = with_open_breaker(version).files(), ImportReport()
+    expected = read(*write(tmp_path / "plain", files))
+    grid = read(*write(tmp_path / "other", spoilt(files)), report=report)
+    assert (grid.buses, grid.elements) == (expected.buses, expected.elements)
+    assert not grid.element["AD"].in_service
+    assert [note for note in report.notes if note.topic == "warning"] == []
+
+
+def edited(name, old, new):
+    files = with_open_breaker("2.4.15").files()
+    assert old in files[name]
+    return files | {name: files[name].replace(old, new)}
+
+
+def with_results(kind, body):
+    files = with_open_breaker("2.4.15").files()
+    head = files["TP.xml"].partition("<md:FullModel")[0]
+    return files | {"SV.xml": f'{head}<cim:{kind} rdf:ID="_sv">{body}</cim:{kind}></rdf:RDF>'}
+
+
+@pytest.mark.parametrize(
+    ("files", "warning"),
+    [
+        (edited("SSH.xml", '"#_CB"', '"#_cb"'), "switches off objects that are in no EQ file: cb"),
+        (edited("SSH.xml", '"#_CB"', '"#_cb"'), "no SSH file has this switch.*: CB"),
+        (edited("TP.xml", '"#_D"/>', '"#_C"/>'), "an open switch has both ends on one node.*: CB"),
+        (edited("TP.xml", '"#_BCt2"', '"#_other"'), "ACLineSegment that lacks a terminal.*: BC"),
+        (edited("EQ.xml", '"_BC"', '"_other"'), "the equipment of a terminal is in no file"),
+        (chain().files() | {"SSH.xml": ""}, "not CIM XML are not read.*: SSH.xml"),
+        (
+            with_results(
+                "SvStatus",
+                '<cim:SvStatus.ConductingEquipment rdf:resource="#_BC"/>'
+                "<cim:SvStatus.inService>false</cim:SvStatus.inService>",
+            ),
+            "the SV file has this out of service.*: BC",
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_states_and_equipment_that_cannot_be_used_get_a_warning(tmp_path, files, warning):
+    report = ImportReport()
+    read(*write(tmp_path, {"model.zip": zipped(files)}), report=report)
+    assert any(re.search(warning, str(note)) for note in report.notes if note.topic == "warning")

@@ -8,6 +8,7 @@ from eocs_adapters.plugin import eocs_grid_formats
 from eocs_plugin import Study
 from eocs_plugin.grid import GridSource
 from eocs_plugin.testing import check_grid_format
+from tests.adapters import cim
 from tests.adapters.load_flow_samples import CDF, RAWX, raw
 from tests.adapters.powerfactory.models import everything
 from tests.adapters.samples import CASE, TRAFO, as_json, chain, unit
@@ -23,6 +24,38 @@ TEXTS = {
     "powerfactory": {"project.dgs": everything().text()},
     "psse": {"case.raw": raw(), "case.rawx": RAWX},
 }
+
+
+def with_unknown_class():
+    model = everything()
+    model.add("ElmUnknown", "X1", "A", "C")
+    return model.text()
+
+
+def with_unknown_equipment():
+    model = cim.chain()
+    model.equipment("FaultCurrentLimiter", "FCL", "A", "C")
+    return cim.zipped(model.files())
+
+
+UNREAD = {
+    "cdf": {"case.txt": CDF.replace("END OF DATA", "MACHINE DATA FOLLOWS\n  30 0.2\n-999")},
+    "cgmes": {
+        "class.zip": with_unknown_equipment(),
+        "file.zip": cim.zipped(cim.chain().files() | {"SC.xml": "<damaged"}),
+    },
+    "matpower": {"case.m": CASE + "\nmpc.storage = [1 0 0 5];\n"},
+    "pandapower": {"net.json": as_json(chain(ward=[{"bus": 0, "in_service": True}]))},
+    "powerfactory": {"project.dgs": with_unknown_class()},
+    "psse": {
+        "facts.raw": raw(facts=["'STATCOM',7,0,1"]),
+        "after.raw": raw().replace("\nQ", "\n7,12,'3',0,0.1\nQ"),
+        "case.rawx": RAWX.replace(
+            '"bus":', '"battery": {"fields": ["ibus"], "data": [[7]]},"bus":'
+        ),
+    },
+}
+"""Files with something that could change a current, and is not read."""
 PUBLIC = {
     "cdf": ["cdf/ieee30cdf.txt"],
     "cgmes": ["cgmes/v3_mini.zip"],
@@ -53,14 +86,17 @@ def own(tmp_path_factory):
     }
 
 
-def check(samples, name, mutations):
+def check(samples, name, mutations, unread=()):
     foreign = [sample for other in samples if other != name for sample in samples[other]]
-    check_grid_format(FORMATS[name](), *samples[name], foreign=foreign, mutations=mutations)
+    options = {"foreign": foreign, "unread": unread, "mutations": mutations}
+    check_grid_format(FORMATS[name](), *samples[name], **options)
 
 
 @pytest.mark.parametrize("name", FORMATS)
-def test_on_our_samples(own, name):
-    check(own, name, mutations=20)
+def test_on_our_samples(own, name, tmp_path):
+    for file, content in UNREAD.get(name, {}).items():
+        (tmp_path / file).write_bytes(content.encode() if isinstance(content, str) else content)
+    check(own, name, mutations=20, unread=tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -1,9 +1,11 @@
 import gzip
 import math
+from contextlib import nullcontext
 
 import pytest
 
 from eocs_adapters.powsybl import Powsybl, load
+from eocs_adapters.powsybl.tables import Tables
 from eocs_plugin import Study
 from eocs_plugin.errors import InputError
 from eocs_plugin.grid import (
@@ -129,3 +131,53 @@ def test_logged_reasons_become_the_error_and_nothing_is_printed(capfd):
     with pytest.raises(InputError, match="Parsing error"):
         load(b"0, 100, 34\nnonsense\n", ".raw")
     assert capfd.readouterr().out == ""
+
+
+@pytest.fixture(params=["XIIDM", "JIIDM"])
+def saved(request, tmp_path):
+    """A network with a line that is open at one end, an open switch and a reactance."""
+    network = networks().create_four_substations_node_breaker_network()
+    network.create_extensions(
+        "generatorShortCircuit", id="GH1", direct_sub_trans_x=9, direct_trans_x=9
+    )
+    network.merge([networks().create_eurostag_tutorial_example1_network()])
+    network.update_lines(id="NHV1_NHV2_1", connected1=False)
+    network.save(path := tmp_path / f"net.{request.param.lower()}", request.param)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("table", "change", "cause"),
+    [
+        ("lines", lambda rows: rows[1:], "pypowsybl did not read it"),
+        ("batteries", lambda rows: rows, None),
+        (
+            "switches",
+            lambda rows: [r._replace(open=False) for r in rows],
+            "another switching state",
+        ),
+        (
+            "lines",
+            lambda rows: [r._replace(connected1=True) for r in rows],
+            "NHV2_1: pypowsybl read",
+        ),
+    ],
+)
+def test_what_pypowsybl_reads_is_compared_with_the_file(saved, monkeypatch, table, change, cause):
+    rows = Tables.rows
+    monkeypatch.setattr(
+        Tables, "rows", lambda t, n: change(rows(t, n)) if n == table else rows(t, n)
+    )
+    report = ImportReport()
+    with pytest.raises(InputError, match=cause) if cause else nullcontext():
+        Powsybl().read(GridSource((saved,)), report)
+    assert "holds fault data" not in str(report.notes)
+
+
+def test_an_extension_with_fault_data_that_is_skipped_gets_a_warning(saved):
+    saved.write_text(saved.read_text().replace("generatorShortCircuit", "generatorsFortescue"))
+    report = ImportReport()
+    Powsybl().read(GridSource((saved,)), report)
+    assert "generatorsFortescue is left out, though it holds fault data: GH1" in "".join(
+        map(str, report.notes)
+    )

@@ -79,7 +79,7 @@ def _type(column):
     name, _, index = column.partition(":")
     if name in ("plines", "pGeo", "pdiselm") and index != "SIZEROW":
         return "p"
-    if name.endswith("_id") or name in ("bus1", "pDataObj"):
+    if name.endswith("_id") or name in ("bus1", "pDataObj", "pbranch", "pReference"):
         return "p"
     return "a" if name in ("loc_name", "sfiec", "atype", "stapcon") or "cn_" in name else "r"
 

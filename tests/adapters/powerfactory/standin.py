@@ -1,4 +1,4 @@
-"""A stand-in for PowerFactory's Python API, filled from DGS text by a reader of its own.
+"""A stand-in for PowerFactory's Python API, filled from DGS text or from a dump of a real project.
 
 It has only the calls that public scripts use. Like the real one it gives a new handle each time,
 keeps single precision in relays, and shows values in the project's units unless told otherwise.
@@ -7,6 +7,7 @@ keeps single precision in relays, and shows values in the project's units unless
 # ruff: noqa: N802
 
 import csv
+import json
 import re
 import struct
 from fnmatch import fnmatchcase
@@ -48,9 +49,46 @@ class Application:
         for record, row in pairs:
             record.values = _values(row, linkable)
             record.values["fold_id"] = record.values.get("fold_id") or self.project
+        self.diagrams = Record("IntPrjfolder", "diagrams")
         self.contents = {}
         for record in self.records.values():
+            is_diagram = record.class_name in ("IntGrf", "IntGrfnet")
+            if is_diagram and record.values["fold_id"] is self.project:
+                record.values["fold_id"] = self.diagrams
             self.contents.setdefault(record.values["fold_id"], []).append(record)
+
+    @classmethod
+    def of_dump(cls, path, **parameters):
+        """From PowSyBl's dump of a project, which has every attribute of every object."""
+        application, dump = cls("", **parameters), json.loads(path.read_text("utf-8"))
+        application.types = {
+            (each["name"], attribute["name"]): attribute["type"]
+            for each in dump["classes"]
+            for attribute in each["attributes"]
+        }
+        objects = [dump["rootObject"]]
+        for each in objects:
+            objects += each.get("children", ())
+        records = {each["id"]: Record(each["className"], each["id"]) for each in objects}
+        for each in objects:
+            record = records[each["id"]]
+            for (class_name, name), kind in application.types.items():
+                if class_name == record.class_name:
+                    record.values[name] = _dumped(each["values"].get(name), kind, records)
+            application.contents[record] = [records[c["id"]] for c in each.get("children", ())]
+        application.records, application.project = records, records[objects[0]["id"]]
+        application.diagrams = application.named("Diagrams", "IntPrjfolder")
+        return application
+
+    def named(self, name, class_name):
+        records = (r for r in self.records.values() if r.class_name == class_name)
+        return next(record for record in records if record.values["loc_name"] == name)
+
+    def add(self, class_name, name, folder, **values):
+        record = self.records[name] = Record(class_name, name)
+        record.values = {"loc_name": name, "fold_id": folder, **values}
+        self.contents.setdefault(folder, []).append(record)
+        return record
 
     def primary_a(self, key):
         """A stage's pickup, through the CT of its relay."""
@@ -72,7 +110,11 @@ class Application:
             handle
             for handle in _matching(self, self.records.values(), pattern)
             if with_out_of_service or not handle.record.values.get("outserv")
+            if not handle.record.class_name.startswith("Int")
         ]
+
+    def GetProjectFolder(self, kind):
+        return Handle(self, self.diagrams) if kind == "dia" else None
 
     def IsAttributeModeInternal(self):
         return self.internal
@@ -117,8 +159,11 @@ class Handle:
     def GetParent(self):
         return self._shown(self.record.values.get("fold_id"))
 
-    def GetContents(self, pattern):
-        return _matching(self.application, self.application.contents.get(self.record, ()), pattern)
+    def GetContents(self, pattern, recursive=0):
+        found = list(self.application.contents.get(self.record, ()))
+        for record in found if recursive else ():
+            found += self.application.contents.get(record, ())
+        return _matching(self.application, found, pattern)
 
     def HasAttribute(self, name):
         return int(
@@ -151,6 +196,15 @@ def single(value):
 
 def _matching(application, records, pattern):
     return [Handle(application, r) for r in records if fnmatchcase(f".{r.class_name}", pattern)]
+
+
+def _dumped(value, kind, records):
+    """The dump leaves out empty vectors, and has -1 for a reference to nothing."""
+    if kind == "OBJECT":
+        return records.get(value)
+    if kind == "OBJECT_VECTOR":
+        return [records.get(each) for each in value or ()]
+    return [] if value is None and kind.endswith(("VECTOR", "MATRIX")) else value
 
 
 def _foreign(row):

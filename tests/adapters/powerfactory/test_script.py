@@ -151,6 +151,11 @@ def test_a_locked_relay_does_not_stop_the_others(model, write):
         ("R", {"fold_id": "Q@A"}, "at no line's end"),
         ("R", {"fold_id": "AB@B"}, "no pickup to write (no_infeed)"),
         ("R CT", {"fold_id": "Q@A"}, "measures another branch"),
+        ("R CT", {"pbranch": "Q@A"}, "measures another branch"),
+        ("R CT", {"pbranch": "AB@B"}, "measures another branch"),
+        ("R CT", {"outserv": 1}, "it has no CT"),
+        ("R", {"pReference": "Q@A"}, "at no line's end"),
+        ("R", {"pReference": "BC@B"}, "measures another branch"),
         ("R CT", {"stapcon": "D"}, "connected in delta"),
         ("AB", {"nlnum": 2}, "2 circuits at once"),
         ("AB", {"outserv": 1}, "the study did not set it"),
@@ -161,6 +166,40 @@ def test_unsuitable_relays_are_reported_and_left(model, write, key, change, reas
     application = write(model)
     assert application.writes == []
     assert any(w.startswith("Left as it is: R at") and reason in w for w in application.warnings)
+
+
+def test_a_relay_and_its_ct_belong_where_their_references_lead(model, write):
+    model["R"]["pReference"] = model["R CT"]["pbranch"] = "BC@B"
+    assert write(model).primary_a("R I>>") == pytest.approx(1.2 * 3249, rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("cubicle", "iorient", "stage"),
+    [
+        ("AB@A", 0, "forward"),
+        ("AB@A", 1, "reverse"),
+        ("breaker@A", 0, "forward"),
+        ("breaker@bay", 0, "reverse"),
+        ("breaker@bay", 1, "forward"),
+    ],
+)
+def test_the_stage_that_looks_into_the_line_follows_the_ct(write, cubicle, iorient, stage):
+    model = chain()
+    model.bus("bay", iUsage=2)
+    model["AB@A"]["fold_id"] = "bay"
+    model.add("ElmCoup", "breaker", "A", "bay", on_off=1)
+    model.relay("R", cubicle, outserv=1)
+    model["R CT"]["iorient"] = iorient
+    model.stage("R", "forward", "I>>", "3ph", idir=1)
+    model.stage("R", "reverse", "I>>", "3ph", idir=2)
+    assert write(model).writes == [(f"R {stage}", "Ipsetr")]
+
+
+@pytest.mark.parametrize(("idir", "warns"), [(0, True), (1, False)])
+def test_a_stage_that_needs_a_direction_and_has_none_is_told(model, write, idir, warns):
+    model.add("ElmXnet", "strong", "B", snss=20000, rntxn=0.1)
+    model["R I>>"]["idir"] = idir
+    assert any("is not directional" in each for each in write(model).warnings) == warns
 
 
 def test_of_several_phase_stages_only_a_single_quickest_is_set(model, write):
