@@ -6,7 +6,6 @@ import os
 import re
 import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -98,11 +97,23 @@ def check_writable(folder: Path, names: Iterable[str]) -> None:
     """Raise now the error that writing these files would raise later. Changes nothing."""
     with _as_input_error(folder):
         nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
-        tempfile.TemporaryFile(dir=nearest).close()
+        try_writing(nearest)
     for name in names:
         # On Windows this also finds a file that a spreadsheet holds open.
         with _as_input_error(folder / name), suppress(FileNotFoundError):
             (folder / name).open("r+b").close()
+
+
+def try_writing(folder: Path) -> None:
+    """Raise an `OSError` unless a file can be made in this folder.
+
+    `tempfile` will not do: on Windows it takes a refusal for a clash of names, and tries again
+    two billion times (CPython issue 66305).
+    """
+    trial = _beside(folder / "eocs", "trial")
+    trial.touch(exist_ok=False)
+    with suppress(OSError):  # a virus scanner may hold it
+        trial.unlink()
 
 
 def create_file(path: Path, content: bytes) -> None:

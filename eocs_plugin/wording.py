@@ -1,8 +1,9 @@
 """Numbers, lists and names as people read and type them."""
 
 import math
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 _UNITS_S = {"year": 365 * 86_400, "day": 86_400, "hour": 3_600, "minute": 60}
@@ -33,3 +34,14 @@ def some(ids: Sequence[str], most: int = 8) -> str:
 def fold(text: str) -> str:
     """A name as it is compared: in one letter case, one Unicode form, and with single spaces."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def joined(ids: Iterable[str]) -> str:
+    """Ids in one cell, parted by ``|``. An id's own ``|`` is written ``%7C``, as in a URL."""
+    return "|".join(re.sub("%(?=7C|25)", "%25", id_).replace("|", "%7C") for id_ in ids)
+
+
+def listed(cell: str) -> str:
+    """The ids of a `joined` cell as people read them."""
+    ids = (id_.replace("%7C", "|").replace("%25", "%") for id_ in cell.split("|"))
+    return ", ".join(ids)

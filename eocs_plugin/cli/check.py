@@ -11,6 +11,7 @@ import typer
 from eocs_plugin import wording
 from eocs_plugin.cli import console
 from eocs_plugin.cli.arguments import AllowLongOption, KOption, StudyArgument
+from eocs_plugin.errors import InputError
 
 if TYPE_CHECKING:
     from eocs_plugin import Check
@@ -23,6 +24,16 @@ MovedOption = Annotated[
 ]
 ToleranceOption = Annotated[
     float, typer.Option(metavar="PERCENT", help="A pickup this close to today's keeps its margin.")
+]
+SheetOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The sheet of the settings, in a workbook.")
+]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=HEADING",
+        help="The heading of a column of the settings, such as relay=Relais. May be repeated.",
+    ),
 ]
 
 _NOTES = {
@@ -44,6 +55,8 @@ def check(
             "or any CSV or xlsx table with relay and pickup_ka.",
         ),
     ],
+    sheet: SheetOption = None,
+    column: ColumnOption = None,
     k: KOption = None,
     moved: MovedOption = 15.0,
     tolerance: ToleranceOption = 1.0,
@@ -63,6 +76,8 @@ def check(
             settings,
             moved_percent=moved,
             tolerance_percent=tolerance,
+            sheet=sheet,
+            columns=headings(column),
             allow_long=allow_long,
             progress=progress,
         )
@@ -76,12 +91,18 @@ def check(
         raise typer.Exit(EXIT_VIOLATION)
 
 
+def headings(given: list[str] | None) -> dict[str, str]:
+    """The values of ``--column``."""
+    if wrong := [each for each in given or () if not all(map(str.strip, each.partition("=")))]:
+        raise InputError(f"--column needs NAME=HEADING, such as relay=Relais, not '{wrong[0]}'")
+    return dict(each.split("=", 1) for each in given or ())
+
+
 def _show(outcome: Check, name: str, named: Aliases) -> None:
     findings = outcome.findings.rename(index=named)
     notes, grave = findings[findings["level"] == "note"], findings[findings["level"] != "note"]
     if len(grave):
-        outages = grave["outages"].map(named).str.replace("|", ", ")
-        closed = grave["closed"].map(named).str.replace("|", ", ")
+        outages, closed = (grave[c].map(named).map(wording.listed) for c in ("outages", "closed"))
         table = grave.assign(outages=outages, closed=closed, detail=grave["detail"].map(named))
         changes = ["outages", "closed"] if (closed != "").any() else ["outages"]
         columns = ["finding", "pickup_ka", "proposed_ka", *changes, "detail"]

@@ -6,8 +6,10 @@ import logging
 import math
 import os
 import re
+import shutil
 import sys
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, TextIO
 
@@ -28,7 +30,7 @@ _log = logging.getLogger("eocs")
 
 def say(*lines: str) -> None:
     """Print lines of text, literally."""
-    _to_stdout("".join(f"{_visible(line)}\n" for line in lines), sys.stdout.encoding)
+    _to_stdout(_wrapped(lines, sys.stdout), sys.stdout.encoding)
 
 
 def emit(data: str) -> None:
@@ -38,29 +40,21 @@ def emit(data: str) -> None:
 
 def complain(level: str, message: str) -> None:
     """Print each line of a warning, an error or a remark beside the results."""
-    text = "".join(f"{level}: {_visible(line)}\n" for line in message.split("\n"))
+    text = _wrapped([f"{level}: {line}" for line in message.split("\n")], sys.stderr)
     with suppress(OSError):
         _write(sys.stderr, text, sys.stderr.encoding)
 
 
 def show(table: pd.DataFrame) -> None:
-    """Print a table's columns. No cell is ever cut short or read as markup."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+    """Print a table's columns. No cell is cut short or read as markup, and no number is broken."""
+    from eocs_plugin.cli.table import Column, lines
 
-    view = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for name, column in table.items():
-        numeric = column.dtype.kind in "fiu"
-        view.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
-    for row in table.head(MOST_ROWS).itertuples(index=False, name=None):
-        view.add_row(*(Text(_cell(value)) for value in row))
-    console = Console(width=None if sys.stdout.isatty() else 10_000)
-    with console.capture() as capture:
-        console.print(view)
-    lines = capture.get().splitlines()
-    _to_stdout("".join(f"{line.rstrip()}\n" for line in lines), sys.stdout.encoding)
+    columns = [
+        Column(str(name), [_cell(value) for value in cells], cells.dtype.kind in "fiu")
+        for name, cells in table.head(MOST_ROWS).items()
+    ]
+    text = "".join(f"{line}\n" for line in lines(columns, _width(sys.stdout)))
+    _to_stdout(text, sys.stdout.encoding)
 
 
 @contextmanager
@@ -150,6 +144,31 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.3f}"
     return "" if value is None else _visible(str(value))
+
+
+def _width(stream: TextIO) -> int | None:
+    """That of a terminal. A file or a pipe has none."""
+    return shutil.get_terminal_size().columns if stream.isatty() else None
+
+
+def _wrapped(lines: Iterable[str], stream: TextIO) -> str:
+    """A terminal would break a long line anywhere, even inside a number."""
+    width, shown = _width(stream), []
+    for line in map(_visible, lines):
+        indent = " " * (len(line) - len(line.lstrip()) + 2)
+        fits = width is None or len(line) <= width
+        shown += (
+            [line]
+            if fits
+            else textwrap.wrap(
+                line,
+                width or 0,
+                subsequent_indent=indent,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        )
+    return "".join(f"{line}\n" for line in shown)
 
 
 def _visible(text: str) -> str:

@@ -88,7 +88,7 @@ def _overview(result: Result, named: Aliases) -> pd.DataFrame:
         headings |= {
             c: f"{stage.abbreviation} {u}" for c, u in zip(stage.columns, units, strict=False)
         }
-    rows = settings.assign(outages=settings["outage_names"].str.replace("|", ", "))
+    rows = settings.assign(outages=settings["outage_names"].map(wording.listed))
     rows = rows.assign(line=rows["line"].map(named)).rename(index=named)
     if len(rows) > console.MOST_ROWS:
         # A large grid has hundreds of relays with no infeed, and their rows say nothing.
@@ -97,7 +97,7 @@ def _overview(result: Result, named: Aliases) -> pd.DataFrame:
     names = ["name"] if ((rows["name"] != "") & (rows["name"] != rows["line"])).any() else []
     numbers = list(rows.select_dtypes("float"))
     if len(numbers) <= _MOST_NUMBERS and len(headings) == 1:
-        rows = rows.assign(closed=rows["closed"].map(named).str.replace("|", ", "))
+        rows = rows.assign(closed=rows["closed"].map(named).map(wording.listed))
         changes = ["outages", "closed"] if (rows["closed"] != "").any() else ["outages"]
         words = "fault_type", *changes, "directional", "status", "proof"
         return rows[[*names, *numbers, *words]].reset_index()

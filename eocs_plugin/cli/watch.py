@@ -11,7 +11,7 @@ import typer
 
 from eocs_plugin.cli import console
 from eocs_plugin.cli.arguments import KOption, StudyArgument
-from eocs_plugin.cli.check import MovedOption, ToleranceOption
+from eocs_plugin.cli.check import ColumnOption, MovedOption, SheetOption, ToleranceOption, headings
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.files import decode
 
@@ -35,6 +35,8 @@ def watch(
         Path | None,
         typer.Option(metavar="DIR", help="For the log and the state.  [default: results/<study>]"),
     ] = None,
+    sheet: SheetOption = None,
+    column: ColumnOption = None,
     k: KOption = None,
     moved: MovedOption = 15.0,
     tolerance: ToleranceOption = 1.0,
@@ -47,7 +49,14 @@ def watch(
         raise InputError(Problem("no such folder; events go to standard input", folder))
     loaded = Study(study, k=k)
     out = out or Path("results", loaded.name)
-    with loaded.watch(settings, out, moved_percent=moved, tolerance_percent=tolerance) as watcher:
+    with loaded.watch(
+        settings,
+        out,
+        moved_percent=moved,
+        tolerance_percent=tolerance,
+        sheet=sheet,
+        columns=headings(column),
+    ) as watcher:
         _print(watcher.started)
         console.complain("fault method", loaded.fault_method)
         console.complain("watching", f"{folder or 'standard input'}; the log is in {out}")

@@ -3,9 +3,10 @@
 import os
 from abc import abstractmethod
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
+from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 from pydantic import Field
@@ -15,6 +16,7 @@ from eocs_plugin.component import Component
 J = TypeVar("J")
 R = TypeVar("R")
 
+_WAIT_S = 0.1
 _allowed_threads: ContextVar[int | None] = ContextVar("allowed_threads", default=None)
 
 
@@ -57,7 +59,7 @@ class Threads(Executor):
         pool = ThreadPoolExecutor(self.workers)
         try:
             positions = {pool.submit(run_job, task, job): i for i, job in enumerate(jobs)}
-            for future in as_completed(positions):
+            for future in _as_completed(list(positions)):
                 yield positions.pop(future), future.result()
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
@@ -74,6 +76,18 @@ class Local(Threads):
     @property
     def workers(self) -> int:
         return self.threads or super().workers
+
+
+def _as_completed(futures: list[Future[R]]) -> Iterator[Future[R]]:
+    """The library's own waits without a timeout, which Ctrl-C cannot end on Windows."""
+    done, left = SimpleQueue[Future[R]](), len(futures)
+    for future in futures:
+        future.add_done_callback(done.put)
+    futures.clear()  # so that a result is freed once it has been taken
+    while left:
+        with suppress(Empty):
+            future, left = done.get(timeout=_WAIT_S), left - 1
+            yield future
 
 
 def run_job(task: Callable[[J], R], job: J) -> R:

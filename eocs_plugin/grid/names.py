@@ -63,7 +63,7 @@ class NameIndex(Generic[E]):
             return ""
         for circuit, line in self.merged.items():
             if wording.fold(circuit) == folded:
-                return f"; as a parallel circuit or a section, it is merged into '{line}'"
+                return f"; as a merged circuit or a section, it is part of '{line}'"
         for other in self.others:
             if folded in (wording.fold(other.id), wording.fold(other.name)):
                 return f"; that is the {noun(other)} {other.id}"
@@ -82,15 +82,26 @@ class NameIndex(Generic[E]):
 
 
 class RelayNames:
-    """Reads ``LINE@BUS`` as one relay, and ``LINE`` as both. `lines` is the index to use."""
+    """Reads ``LINE@BUS`` as one relay, and ``LINE`` as both.
 
-    def __init__(self, grid: Grid, lines: NameIndex[Line] | None = None) -> None:
+    Args:
+        lines: The index to use.
+        either_way: Whether ``L2-1`` stands for ``L1-2`` where the grid has no ``L2-1``. Tables
+            often name a line from the relay's own end.
+    """
+
+    def __init__(
+        self, grid: Grid, lines: NameIndex[Line] | None = None, *, either_way: bool = False
+    ) -> None:
         self._grid, self._lines = grid, lines or NameIndex("line", grid.every(Line), grid.elements)
+        self._either_way = either_way
 
     def find(self, text: str) -> tuple[Relay, ...]:
         """The relays meant. Raises an `InputError` that names no file."""
         # A spreadsheet may have turned a bus's number into a decimal.
         found = self._matches(text) or self._matches(re.sub(r"(?<=\d)[.,]00?$", "", text))
+        if not found and self._either_way and re.match(r"(?i)L\d+-\d+\s*@", text):
+            found = self._matches(_turned(text))
         if len(found) > 1:
             raise _ambiguous(text, [each[0].line if each[1:] else each[0].id for each in found])
         if found:
@@ -152,7 +163,7 @@ class RelayNames:
 
 def _turned(text: str) -> str:
     """With the two bus numbers of an id such as ``L2-1`` the other way round."""
-    return re.sub(r"(\d+)-(\d+)", r"\2-\1", text)
+    return re.sub(r"(\d+)-(\d+)", r"\2-\1", text, count=1)
 
 
 def _ambiguous(text: str, ids: Sequence[str]) -> InputError:

@@ -10,10 +10,11 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
+from eocs_plugin.files import try_writing
 from eocs_plugin.kernels.byref import ByReference
 from eocs_plugin.kernels.linking import KernelCompiler, SubkernelCompiler
 
@@ -58,8 +59,23 @@ _log, notice = logging.getLogger("eocs"), _CompileNotice()
 event.register("numba:compile", notice)
 
 
+def _ensure_cache_path(locator: Any) -> None:
+    """numba's own test hangs on Windows in a protected folder (numba issue 8755)."""
+    (folder := Path(locator.get_cache_path())).mkdir(parents=True, exist_ok=True)
+    try_writing(folder)
+
+
+class _Storage(CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = tuple(
+        type(each.__name__, (each,), {"ensure_cache_path": _ensure_cache_path})
+        for each in CompileResultCacheImpl._locator_classes
+    )
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
     """Loads a kernel without first importing all that numba would need to compile one."""
+
+    _impl_class = _Storage
 
     def load_overload(self, signature: object, context: object) -> object:
         with self._guard_against_spurious_io_errors():

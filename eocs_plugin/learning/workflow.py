@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
+from eocs_plugin import wording
 from eocs_plugin.component import Progress
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.executor import Executor
@@ -78,7 +79,9 @@ class Workflow:
         labels, relays, candidates = self.labels, self.task.relays, self.task.bounds.candidates
 
         def as_ids(sets: Sequence[Sequence[int]]) -> list[str]:
-            return ["|".join(id_ for n in unpadded(row) for id_ in candidates[n]) for row in sets]
+            return [
+                wording.joined(id_ for n in unpadded(row) for id_ in candidates[n]) for row in sets
+            ]
 
         columns = {
             "split": [SPLITS[number] for number in labels.split],

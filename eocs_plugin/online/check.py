@@ -28,6 +28,12 @@ from eocs_plugin.settings.table import apply_rules, set_relays
 ROUNDING = 1e-6
 """The last decimal of our files."""
 
+_MOST_TIMES = 100
+_FEWEST_AMPERES = 20
+_LEAST_SHARE = 0.1
+_MOST_SECONDARY_KA = 0.2
+"""Forty times a rated secondary current of 5 A."""
+
 _CURED_BY_SETTING = {
     "overreach",
     "lost_margin",
@@ -116,7 +122,7 @@ def refuse_amperes(matched: Matched, required: RequiredSettings, given: Given) -
         for relay, setting in matched.settings.items()
         if setting.pickup_ka and setting.i_max_ka is None and required.pickups_ka.get(relay)
     ]
-    if ratios and (ratio := statistics.median_low(ratios)) > 100:
+    if ratios and (ratio := statistics.median_low(ratios)) > _MOST_TIMES:
         cause = f"the pickups are about {ratio:,.0f} times what the grid needs"
         raise _in(InputError(f"{cause}; if they are amperes, name the column pickup_a"), given)
 
@@ -189,6 +195,7 @@ class _RelayInService:
     def check(self, thresholds: Thresholds, required: float, more: Sequence[Finding]) -> RelayCheck:
         found = [
             self._reach(thresholds),
+            self._units(),
             self._sensitivity(thresholds, required),
             self._move(thresholds),
             *more,
@@ -233,6 +240,26 @@ class _RelayInService:
         if thresholds.is_below(pickup_ka, self.today_ka):
             margins = f"{pickup_ka / i_max_ka:.3f}, needs {self.today_ka / i_max_ka:g}"
             return self._found("lost_margin", f"pickup over largest current is {margins}")
+        return None
+
+    def _units(self) -> Finding | None:
+        """A pickup that is far from today's is more likely in another unit than a setting."""
+        pickup_ka, today_ka = self.pickup_ka, self.today_ka
+        if not (pickup_ka and today_ka):
+            return None
+        if pickup_ka > max(_MOST_TIMES * today_ka, _FEWEST_AMPERES):
+            would = "would" if pickup_ka / 1000 < self.extreme.i_max_ka else "would not"
+            return self._found(
+                "implausible",
+                f"{pickup_ka:g} kA is {pickup_ka / today_ka:,.0f} times what the grid needs; "
+                f"if it is amperes, it belongs in a column pickup_a, and {would} overreach",
+            )
+        if pickup_ka <= _MOST_SECONDARY_KA and pickup_ka < _LEAST_SHARE * today_ka:
+            return self._found(
+                "implausible",
+                f"{1000 * pickup_ka:g} A looks like a secondary value; "
+                "if it is, name the column pickup_secondary_a, and give ct_ratio",
+            )
         return None
 
     def _sensitivity(self, thresholds: Thresholds, required: float) -> Finding | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from eocs_plugin import wording
 from eocs_plugin.search.queries import Proof
 from eocs_plugin.settings.sheet import Finding, Severity
 
@@ -14,7 +15,7 @@ _WARNINGS = "lost_margin", "lost_sensitivity", "moved", "no_pickup", "missing", 
 _NOTES = "insensitive", "weak_infeed", "no_infeed", "line_out", "not_studied"
 _SEVERITIES = {
     "overreach": Severity.UNSELECTIVE,
-    **dict.fromkeys([*_WARNINGS, "listed_twice"], Severity.WARNING),
+    **dict.fromkeys(["implausible", *_WARNINGS, "listed_twice"], Severity.WARNING),
     **dict.fromkeys(_NOTES, Severity.NOTE),
 }
 """The gravest first. What was accepted when the relay was set is only a note here."""
@@ -82,7 +83,12 @@ def summarise(checks: Sequence[RelayCheck]) -> Check:
         (
             *(one.relay, _LEVELS[found.severity], found.code),
             *(getattr(one, current) for current in _CURRENTS),
-            *("|".join(found.outages), found.proof or "", found.text, "|".join(found.closed)),
+            *(
+                wording.joined(found.outages),
+                found.proof or "",
+                found.text,
+                wording.joined(found.closed),
+            ),
         )
         for one, found in sorted(pairs, key=lambda pair: ranks[pair[1].code])
     ]

@@ -1,5 +1,6 @@
 """The settings in force, from a table, our CIM file or Python, and the relays that they are for."""
 
+import logging
 import math
 import re
 from collections import defaultdict
@@ -14,7 +15,6 @@ from xml.etree.ElementTree import Element, ParseError
 import pandas as pd
 from defusedxml import DefusedXmlException, ElementTree
 
-from eocs_plugin import tables
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.export.cgmes.relays import PROFILE
 from eocs_plugin.files import decode, read_bytes
@@ -23,7 +23,10 @@ from eocs_plugin.grid.names import RelayNames
 from eocs_plugin.grid.relays import both_ends
 from eocs_plugin.grid.source import cgmes_origin
 from eocs_plugin.online.findings import RelayCheck, finding
+from eocs_plugin.settings import relay_table
+from eocs_plugin.settings.relay_table import CT_COLUMNS, PICKUP_COLUMNS
 from eocs_plugin.settings.sheet import Finding
+from eocs_plugin.tables import Layout, Row, Table
 
 Given = str | PathLike[str] | pd.DataFrame | Mapping[str, float]
 """A file, a settings table, or each relay's pickup in kA."""
@@ -31,9 +34,12 @@ Given = str | PathLike[str] | pd.DataFrame | Mapping[str, float]
 MAX_BYTES = 2**28
 
 _SENSITIVITY = "stage1_sensitivity"
-_COLUMNS = ("relay", "pickup_ka", "pickup_a", "i_max_ka", "i_max_a", _SENSITIVITY)
-_NO_VALUE = {"-", "\u2013", "\u2014", "n/a", "none", "off"}
+_COLUMNS = (
+    PICKUP_COLUMNS | {key: [key] for key in ("i_max_ka", "i_max_a", _SENSITIVITY)} | CT_COLUMNS
+)
 _RESOURCE = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}resource"
+
+_log = logging.getLogger("eocs")
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,30 @@ class Setting:
     line: int | None = field(default=None, compare=False)
 
 
+@dataclass(frozen=True)
+class SettingsFile:
+    """A file of settings, with what the user has said of its layout. It serves as its path."""
+
+    path: Path
+    layout: Layout
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+
+def with_layout(given: Given, sheet: str | None, columns: Mapping[str, str] | None) -> Given:
+    """Settings to be read from this sheet and under these headings."""
+    if isinstance(given, str | PathLike):
+        layout = Layout(sheet, columns or {}, "--sheet NAME", "--column NAME=HEADING")
+        return SettingsFile(Path(given), layout)
+    if sheet or columns:
+        raise InputError("a sheet and columns can be named only for a file")
+    return given
+
+
 def read_settings(given: Given) -> tuple[Setting, ...]:
     """Every entry in its order, or an `InputError` with all that is wrong."""
     if isinstance(given, Mapping):
@@ -60,68 +90,76 @@ def read_settings(given: Given) -> tuple[Setting, ...]:
     content = read_bytes(path, MAX_BYTES)
     if re.match(r"\s*<(\?xml|!|rdf:)", decode(content[:1000])):
         return _from_cim(path, decode(content))
-    required = [["relay"], ["pickup_ka", "pickup_a"]]
-    return _from_table(tables.read_table(path, {key: [key] for key in _COLUMNS}, required))
+    layout = given.layout if isinstance(given, SettingsFile) else Layout()
+    table = relay_table.read_relay_table(path, _COLUMNS, PICKUP_COLUMNS, layout)
+    settings = _from_table(table)
+    if table.sheet:
+        _log.info("%s: the settings are those of the sheet '%s'", path, table.sheet)
+    for text in table.warnings:
+        _log.warning("%s: %s", path, text)
+    return settings
 
 
-def _as_table(frame: pd.DataFrame) -> tables.Table:
+def _as_table(frame: pd.DataFrame) -> Table:
     if "relay" not in frame:
         frame = frame.assign(relay=frame.index)
     if "pickup_ka" not in frame and "pickup_a" not in frame:
         raise InputError("the settings have no column pickup_ka or pickup_a")
-    keys = [key for key in _COLUMNS if key in frame]
+    keys = [key for key in ("relay", "bus", *_COLUMNS) if key in frame]
     rows = [
-        tables.Row(number, {str(key): _cell(v) for key, v in cells.items() if not pd.isna(v)})
+        Row(number, {str(key): _cell(v) for key, v in cells.items() if not pd.isna(v)})
         for number, cells in enumerate(frame[keys].to_dict("records"), 1)
     ]
-    return tables.Table(Path("settings"), {key: key for key in keys}, rows)
+    return Table(Path("settings"), {key: key for key in keys}, rows)
 
 
 def _cell(value: Any) -> str | float:
     return value if isinstance(value, float) else str(value)
 
 
-def _from_table(table: tables.Table) -> tuple[Setting, ...]:
+def _from_table(table: Table) -> tuple[Setting, ...]:
     settings = []
     problems: list[Problem] = []
     for row in table.rows:
         try:
-            if not row.text("relay"):
-                raise InputError(table.problem(row, "relay", "the row names no relay"))
-            pickup_ka, i_max_ka = (_current_ka(table, row, key) for key in ("pickup", "i_max"))
-            sensitivity = _number(table, row, _SENSITIVITY)
+            name, pickup_ka = relay_table.relay_name(table, row), _primary_pickup_ka(table, row)
+            i_max_ka = _agreed_ka(table, row, "i_max_ka", "i_max_a")
+            sensitivity = relay_table.number(table, row, _SENSITIVITY)
         except InputError as error:
             problems += error.problems
         else:
-            settings.append(
-                Setting(row.text("relay"), pickup_ka, i_max_ka, sensitivity, None, row.line)
-            )
+            settings.append(Setting(name, pickup_ka, i_max_ka, sensitivity, None, row.line))
     if problems:
         raise InputError(*problems)
     return tuple(settings)
 
 
-def _current_ka(table: tables.Table, row: tables.Row, stem: str) -> float | None:
-    in_ka, in_a = _number(table, row, f"{stem}_ka", "kA"), _number(table, row, f"{stem}_a", "A")
-    if in_a is None:
-        return in_ka
-    if in_ka is not None and abs(in_ka - in_a / 1000) > 0.001:
-        cause = f"{in_a:g} A is not the {in_ka:g} kA of the same row; keep one of the two"
-        raise InputError(table.problem(row, f"{stem}_a", cause))
-    return in_a / 1000 if in_ka is None else in_ka
-
-
-def _number(table: tables.Table, row: tables.Row, key: str, unit: str = "") -> float | None:
-    text = row.text(key)
-    if text.casefold() in _NO_VALUE:
+def _primary_pickup_ka(table: Table, row: Row) -> float | None:
+    """A column with its unit in the heading comes first, and a secondary one last."""
+    for keys in ("pickup_ka", "pickup_a"), ("pickup",):
+        if table.headings.keys() & keys:
+            return _agreed_ka(table, row, *keys)
+    if not (secondary_ka := relay_table.current_ka(table, row, "pickup_secondary_a")):
         return None
-    bare = re.sub(rf"(?i)(?<=\d) ?{unit}$", "", text)  # a cell may repeat its column's unit
-    if unit != "A" and re.fullmatch(r"\d+[.,]\d{3}", bare):
-        bare += "0"  # only amperes run into thousands
-    value = table.number(row, key, None if bare == text else bare)
-    if value is not None and not 0 <= value < math.inf:
-        raise InputError(table.problem(row, key, f"{text} is not a number of 0 or more"))
-    return value
+    if not (row.text("ratio") or row.text("primary")):
+        cause = "a secondary pickup needs its CT ratio, in a column ct_ratio"
+        raise InputError(table.problem(row, "pickup_secondary_a", cause))
+    with suppress(InputError):  # settings.csv has the ratio as one number
+        if ratio := table.number(row, "ratio"):
+            return secondary_ka * ratio
+    primary_a, secondary_a = relay_table.ct_ratio(table, row)
+    return secondary_ka * primary_a / secondary_a
+
+
+def _agreed_ka(table: Table, row: Row, *keys: str) -> float | None:
+    """The current that these columns give, which must all be the same."""
+    found = {k: ka for k in keys if (ka := relay_table.current_ka(table, row, k)) is not None}
+    first_ka = next(iter(found.values()), None)
+    for key, other_ka in found.items():
+        if first_ka is not None and abs(other_ka - first_ka) > 0.001:
+            cause = f"{1000 * other_ka:g} A is not the {first_ka:g} kA of the same row"
+            raise InputError(table.problem(row, key, f"{cause}; keep one of the two"))
+    return first_ka
 
 
 def _from_cim(path: Path, text: str) -> tuple[Setting, ...]:
@@ -189,7 +227,8 @@ class Matched:
 
 def match(entries: Sequence[Setting], grid: Grid) -> Matched:
     """An entry for one end wins over one for the line. Of two alike, the lower pickup counts."""
-    names, by_terminal = RelayNames(grid), {id_: relay for relay, id_ in terminals(grid).items()}
+    names = RelayNames(grid, either_way=True)
+    by_terminal = {id_: relay for relay, id_ in terminals(grid).items()}
     listed: dict[tuple[Relay, ...], list[Setting]] = defaultdict(list)
     unknown = {}
     for entry in entries:

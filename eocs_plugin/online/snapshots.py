@@ -10,6 +10,7 @@ from threading import Event
 from typing import NamedTuple
 
 from eocs_plugin.errors import InputError, Problem
+from eocs_plugin.files import sha256
 from eocs_plugin.grid import GridSource, ImportReport
 from eocs_plugin.online.events import BaseCase
 from eocs_plugin.plugins import Plugins
@@ -40,6 +41,16 @@ def stamp(path: Path) -> Stamp | None:
         if found := [each.stat() for each in files]:
             newest_ns = max(each.st_mtime_ns for each in found)
             return Stamp(newest_ns, sum(each.st_size for each in found), len(found))
+    return None
+
+
+def lock_on(path: Path) -> InputError | None:
+    """Why a file, or one in a folder, cannot be read just now. Another program may hold it."""
+    try:
+        for file in filter(Path.is_file, (path, *path.rglob("*"))):
+            sha256(file)  # on Windows a lock may cover only a part of the file
+    except InputError as error:
+        return error
     return None
 
 

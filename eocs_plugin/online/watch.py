@@ -5,7 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from itertools import chain
 from os import PathLike
@@ -32,7 +32,7 @@ from eocs_plugin.online.findings import (
     logged_statuses,
     summarise,
 )
-from eocs_plugin.online.in_force import Given
+from eocs_plugin.online.in_force import Given, SettingsFile
 from eocs_plugin.online.state import SavedState, State
 from eocs_plugin.online.store import Store
 from eocs_plugin.plugins import Plugins
@@ -81,6 +81,13 @@ class Watch:
             and self._file.resolve() == (self._out / PROPOSED_FILE).resolve()
         ):
             raise InputError(Problem("the watch writes this file; give it a copy", self._file))
+        self._settings = (
+            replace(settings, path=self._file)
+            if isinstance(settings, SettingsFile) and self._file
+            else self._file
+        )
+        self._locked: dict[Path, snapshots.Stamp | None] = {}
+        """The files that could not be opened, and are tried again."""
         self._file_stamp = self._file and snapshots.stamp(self._file)
         self._lock = threading.RLock()
         self._warned = {note.text for note in condition.report.notes}
@@ -222,13 +229,18 @@ class Watch:
         with self._lock:
             return self._store.get(f"snapshot {path.name}") != str(stamp)
 
-    def _snapshot(self, grid: object, stamp: snapshots.Stamp | None = None) -> list[Decision]:
+    def _snapshot(
+        self, grid: object, stamp: snapshots.Stamp | None = None, may_retry: bool = True
+    ) -> list[Decision]:
         path = grid if isinstance(grid, Path) else None
         cause = f"snapshot {path.name}" if path else "snapshot"
         seen = {cause: str(stamp)} if stamp else {}
         try:
             base = snapshots.read_snapshot(self._scenario, self._plugins, grid)
         except InputError as error:
+            if path and stamp and (self._is_locked(path, stamp) or may_retry):
+                # A lock may have ended just now, so only a second failure is the file's own.
+                return [] if path in self._locked else self._snapshot(grid, stamp, may_retry=False)
             return self._reject(error, cause, None, seen)
         except Exception as error:  # noqa: BLE001 - no file may end the watch, and bar its restart
             _log.debug("reading failed", exc_info=True)
@@ -236,7 +248,28 @@ class Watch:
         if path and stamp and snapshots.stamp(path) != stamp:
             return []  # written to while it was read, so it comes round again
         kept = {"grid": grid_to_json(base.condition.source_grid)}
-        return self._step(lambda: self._state.on_snapshot(base), cause, None, seen, kept)
+        missed = self._give_up_locked(path)
+        return missed + self._step(lambda: self._state.on_snapshot(base), cause, None, seen, kept)
+
+    def _is_locked(self, path: Path, stamp: snapshots.Stamp | None) -> bool:
+        """Whether a file cannot be opened just now. This is told once."""
+        if (error := snapshots.lock_on(path)) is None:
+            self._locked.pop(path, None)
+            return False
+        if path not in self._locked:
+            _log.warning("%s; it is tried again", error)
+        self._locked[path] = stamp
+        return True
+
+    def _give_up_locked(self, newer: Path | None) -> list[Decision]:
+        """An older snapshot must not undo a newer one when its lock ends."""
+        decisions = []
+        for path in [each for each in self._locked if each != self._file]:
+            stamp, cause = self._locked.pop(path), f"snapshot {path.name}"
+            if path != newer:
+                error = InputError("it could not be read, and a newer snapshot has come")
+                decisions += self._reject(error, cause, None, {cause: str(stamp)})
+        return decisions
 
     def _reread(self) -> list[Decision]:
         """Take the settings file again if it has been saved since."""
@@ -244,8 +277,10 @@ class Watch:
         if file is None or snapshots.stamp(file) == self._file_stamp:
             return []
         time.sleep(snapshots.SETTLE_S)
-        self._file_stamp = snapshots.stamp(file)
-        return self._step(lambda: self._state.on_settings(file), f"settings {file.name}")
+        if self._is_locked(file, None):
+            return []
+        self._file_stamp, given = snapshots.stamp(file), self._settings or file
+        return self._step(lambda: self._state.on_settings(given), f"settings {file.name}")
 
     def _step(
         self,

@@ -1,5 +1,6 @@
 """Where each value of a scenario stands, so that a problem can point at it."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,6 +24,8 @@ class Locations:
     file: Path | None = None
     lines: Mapping[Key, int] = field(default_factory=dict)
     overridden: frozenset[Key] = frozenset()
+    hints: Mapping[Key, str] = field(default_factory=dict)
+    """What to add to a problem with a value that looks mistyped."""
 
     def is_overridden(self, key: Key) -> bool:
         return any(outer in self.overridden for outer in _outwards(key))
@@ -33,6 +36,10 @@ class Locations:
         if self.is_overridden(key):
             return Problem(cause, place=place)
         line = next((self.lines[outer] for outer in _outwards(key) if outer in self.lines), None)
+        hint = next((self.hints[outer] for outer in _outwards(key) if outer in self.hints), "")
+        if hint and "write decimals" not in cause:
+            # An escape such as \n in a path has become the character that it stands for.
+            cause = re.sub(r"[\0-\x1f]", lambda found: repr(found[0])[1:-1], cause) + hint
         return Problem(cause, self.file, line, place)
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from eocs_plugin.grid import Element, Grid, ImportReport, Machine, Motor, Renewable, Transformer
 from eocs_plugin.scenario.scenario import Scenario
+from eocs_plugin.settings.notes import MOST_LIKELY_FACTOR
 
-_MOST_FACTOR = 10.0
 _MOST_MACHINE_PU = 2.0
 _MOST_MISMATCH = 1.25
 _MOST_OVERLOAD = 1.2
@@ -36,7 +36,8 @@ def warn_of_percentages(scenario: Scenario, report: ImportReport) -> None:
         (f"settings.{key}" if rule is scenario.first_rule else f"settings.{rule.name}.{key}", value)
         for rule in scenario.rules
         for key, value in rule
-        if key.endswith(("_factor", "sensitivity")) and _is_above(value, _MOST_FACTOR)
+        if key.endswith(("_factor", "sensitivity")) and key != "accuracy_limit_factor"
+        if _is_above(value, MOST_LIKELY_FACTOR)
     ]
     machines = {f"generators.{name}": data for name, data in scenario.generators.items()}
     typed += [

@@ -12,7 +12,19 @@ from eocs_plugin.component import Component
 from eocs_plugin.errors import did_you_mean
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario.locations import Key, Locations, ProblemCollector
-from eocs_plugin.scenario.sections import VERSION, C, Choice, S, as_list
+from eocs_plugin.scenario.sections import (
+    EXECUTOR,
+    FIRST_RULE,
+    GRID,
+    SEARCH,
+    SOLVER,
+    VERSION,
+    C,
+    Choice,
+    S,
+    as_list,
+)
+from eocs_plugin.settings import SettingRule
 
 _WORDING = {
     "missing": "is required",
@@ -76,7 +88,7 @@ class Checker(ProblemCollector):
             options = model.model_validate(given, context=context)
         except ValidationError as error:
             for inner, cause in _causes(error, model, given, beside).items():
-                self.add((*key, *inner), cause)
+                self.add((*key, *inner), self._with_home(cause, (*key, *inner)))
             return None
         for inner in _flags_taken_as_numbers(options, given):
             self.add((*key, *inner), "should be a number, not true or false")
@@ -134,6 +146,32 @@ class Checker(ProblemCollector):
         """To append where something is missing that a broken plugin may have offered."""
         failures = self.plugins.failures.items()
         return "".join(f" (plugin '{name}' failed to load: {why})" for name, why in failures)
+
+    def _with_home(self, cause: str, key: Key) -> str:
+        """Where a key belongs that is unknown here, but known in another section."""
+        if not cause.startswith("unknown key") or "write decimals" in cause:
+            return cause
+        name = str(key[-1])
+        for section, models in self._sections().items():
+            for own in (each for model in models for each in keys_of(model)):
+                if name in (own, f"{section}.{own}") and own != "method" and key[:-1] != (section,):
+                    nested = f"{section}: {{{own}: ...}}"
+                    return f"unknown key; did you mean {section}.{own}? Write it as {nested}"
+        return cause
+
+    def _sections(self) -> dict[str, list[type[BaseModel]]]:
+        choices: dict[str, Choice[Any, Any]] = {
+            "search": SEARCH,
+            "solver": SOLVER,
+            "grid": GRID,
+            "executor": EXECUTOR,
+        }
+        found = {
+            name: [choice.common, *self.plugins.named(choice.kind).values()]
+            for name, choice in choices.items()
+        }
+        found["settings"] = [self.plugins.component(SettingRule, FIRST_RULE)]
+        return found
 
     def _folder(self, key: Key) -> Path:
         """Where a relative path at this key starts."""
@@ -214,6 +252,9 @@ def _instead(detail: ErrorDetails) -> str:
         hint = did_you_mean(value, re.findall(r"'(.*?)'", detail["ctx"]["expected"]))
     elif isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value):
         hint = "; write decimals with a point"
+    elif isinstance(value, str) and (percent := re.fullmatch(r"(\d+([.,]\d+)?) ?%", value)):
+        number = float(percent[1].replace(",", "."))
+        hint = f"; write {number if str(detail['loc'][-1]).endswith('percent') else number / 100:g}"
     elif detail["type"] == "less_than_equal" and _may_be_percent(detail):
         hint = f"; if that is in per cent, write {float(value) / 100:g}"
     return f", not {_shown(value)}{hint}"

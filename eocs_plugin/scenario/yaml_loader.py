@@ -4,7 +4,7 @@ The data are built from the parser's events, so no tag is ever resolved and no a
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,8 @@ _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WORDS = {"true": True, "false": False} | dict.fromkeys(["", "~", "null", "Null", "NULL"])
 _SPACING = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
 """Where YAML needs a plain space, and text pasted from a web page has a no-break one."""
+_NO_SPACE = re.compile(r" *(?:- )?([a-z_]\w*):(?![\\/])(\S+)")
+_BACKSLASHES = "; put a path with backslashes in single quotes, as double quotes change them"
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
 
@@ -29,7 +31,7 @@ _DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
 def read_document(path: Path) -> tuple[dict[str, Any], Locations]:
     """The mapping in a YAML file, and where its values stand."""
     text = _SPACING.sub(lambda space: " " * len(space[0]), read_text(path, MAX_BYTES))
-    builder = _Builder(yaml.parse(text, _PARSER))
+    builder = _Builder(yaml.parse(text, _PARSER), text.split("\n"))
     try:
         data = builder.document()
     except yaml.YAMLError as error:
@@ -38,8 +40,8 @@ def read_document(path: Path) -> tuple[dict[str, Any], Locations]:
         raise error.in_file(path) from None
     if not isinstance(data, dict):
         cause = "a scenario is made of 'key: value' lines, such as 'grid: case39'"
-        raise InputError(Problem(cause, path))
-    return data, Locations(path, builder.lines)
+        raise InputError(Problem(cause + builder.hints.get((), ""), path))
+    return data, Locations(path, builder.lines, hints=builder.hints)
 
 
 def _plain(text: str) -> object:
@@ -56,7 +58,9 @@ def _plain(text: str) -> object:
 
 
 class _Builder:
-    def __init__(self, events: Iterator[yaml.Event]) -> None:
+    def __init__(self, events: Iterator[yaml.Event], text: Sequence[str]) -> None:
+        self.hints: dict[Key, str] = {}
+        self._text = text
         self.lines: dict[Key, int] = {}
         self.problems: list[Problem] = []
         self._events = events
@@ -90,6 +94,7 @@ class _Builder:
         self._count(event, 1)
         if isinstance(event, yaml.ScalarEvent):
             value = event.value if event.style else _plain(event.value)
+            self._note_slip(event, key)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._list(key)
         else:
@@ -115,12 +120,23 @@ class _Builder:
                 cause = f"'{event.value}' is given twice; the first is on line {self.lines[inner]}"
                 self.problems.append(Problem(cause, line=_line(event)))
             self.lines.setdefault(inner, _line(event))
+            self._note_slip(event, inner)
             values[event.value] = self._value(next(self._events), inner)
         inherited = values.get("<<")
         if isinstance(inherited, dict):
             del values["<<"]
             return inherited | values
         return values
+
+    def _note_slip(self, event: yaml.ScalarEvent, key: Key) -> None:
+        """Valid YAML may not be what was meant. This is told only if the value is refused."""
+        if event.style == '"' and "\\" in self._text[_line(event) - 1]:
+            self.hints[key] = _BACKSLASHES
+        elif not event.style and (tight := _NO_SPACE.match(event.value)):
+            self.hints[key] = _space_hint(tight)
+        elif not event.style and re.search("[,;]", event.value):
+            entries = ", ".join(each.strip() for each in re.split("[,;]", event.value[:200]))
+            self.hints[key] = f"; if these are several, put brackets round the list: [{entries}]"
 
     def _members(self) -> Iterator[yaml.Event]:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
@@ -140,6 +156,10 @@ def _line(event: yaml.Event) -> int:
     return event.start_mark.line + 1 if event.start_mark else 1
 
 
+def _space_hint(tight: re.Match[str]) -> str:
+    return f"; put a space after the colon, as in '{tight[1]}: {tight[2][:40]}'"
+
+
 def _syntax_problem(error: yaml.YAMLError, text: str) -> Problem:
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return Problem(f"this is not YAML text: {str(error).splitlines()[0]}")
@@ -153,5 +173,9 @@ def _syntax_problem(error: yaml.YAMLError, text: str) -> Problem:
     elif written.startswith("```"):
         cause += "; remove the lines of backticks"
     elif re.search(r'".*\\', written):
-        cause += "; put a path with backslashes in single quotes"
+        cause += _BACKSLASHES
+    elif tight := next(
+        filter(None, map(_NO_SPACE.match, text.split("\n")[max(line - 1, 0) : line + 1])), None
+    ):
+        cause += _space_hint(tight)
     return Problem(cause, line=line + 1)

@@ -8,6 +8,9 @@ from eocs_plugin.grid import Grid, ImportReport
 from eocs_plugin.search import WorstCase
 from eocs_plugin.settings.sheet import Finding, Severity
 
+MOST_LIKELY_FACTOR = 10.0
+"""A coefficient above this was more likely typed in per cent."""
+
 _INFEEDS = {
     "no_infeed": "no source behind the relay, so it has no pickup",
     "weak_infeed": "only inverters feed it, so overcurrent cannot tell a fault from load",

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from eocs_plugin import wording
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.grid import Element, Grid
 from eocs_plugin.search import FaultStudy, WorstCase
@@ -95,8 +96,8 @@ def _found(grid: Grid, extremes: Sequence[WorstCase]) -> Columns:
         "i_initial_ka": [e.i_initial_ka for e in extremes],
         **({"i_found_ka": found_ka} if late else {}),
         "i_max_ka": [math.nan if is_unbounded(e) else e.i_max_ka for e in extremes],
-        "outages": ["|".join(e.outages) for e in extremes],
-        "closed": ["|".join(e.closed) for e in extremes],
+        "outages": [wording.joined(e.outages) for e in extremes],
+        "closed": [wording.joined(e.closed) for e in extremes],
         "fault_type": [e.fault_type if e.i_max_ka else "" for e in extremes],
     }
 
@@ -112,7 +113,7 @@ def _remarks(grid: Grid, extremes: Sequence[WorstCase]) -> Columns:
 
 
 def _names(grid: Grid, ids: Iterable[str]) -> str:
-    return "|".join(grid.element[id_].name or id_ for id_ in ids)
+    return wording.joined(grid.element[id_].name or id_ for id_ in ids)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -189,9 +190,9 @@ def _cells(step: Step) -> tuple[str | float, ...]:
     )
     deciding = "", "", "", ""
     if found := step.condition:
-        sourceless = "|".join(found.sourceless or ())
-        deciding = found.fault_text, found.case, "|".join(found.outages), sourceless
-    return *sums, *deciding, step.proof or "", "|".join(found.closed if found else ())
+        sourceless = wording.joined(found.sourceless or ())
+        deciding = found.fault_text, found.case, wording.joined(found.outages), sourceless
+    return *sums, *deciding, step.proof or "", wording.joined(found.closed if found else ())
 
 
 def _named(element: Element) -> str:

@@ -179,6 +179,8 @@ class Study:
         *,
         moved_percent: float = 15.0,
         tolerance_percent: float = 1.0,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
         allow_long: bool = False,
         progress: Progress = no_progress,
     ) -> Check:
@@ -188,12 +190,16 @@ class Study:
             settings: A file, a settings table, or each relay's pickup in kA.
             moved_percent: A largest current that has moved by this much is a finding.
             tolerance_percent: A pickup this close to the one needed today has kept its margin.
+            sheet: The sheet to read, of a workbook.
+            columns: The file's headings where they are not ours, like ``{"relay": "Relais"}``.
         """
         from eocs_plugin.online.check import Thresholds, check
+        from eocs_plugin.online.in_force import with_layout
 
         scenario, thresholds = self._scenario, Thresholds(moved_percent, tolerance_percent)
         faults = replace(self.fault_study(progress=progress), search=scenario.default_search)
         announce(scenario, faults, self._condition.relays, allow_long)
+        settings = with_layout(settings, sheet, columns)
         outcome = check(scenario, self._condition, faults, settings, thresholds)
         faults.log_warnings()
         return outcome
@@ -205,17 +211,21 @@ class Study:
         *,
         moved_percent: float = 15.0,
         tolerance_percent: float = 1.0,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
     ) -> Watch:
         """Start to check on every change of the grid.
 
         Args:
-            settings, moved_percent, tolerance_percent: As for `check`. By default the settings in
-                force are those of a run.
+            settings, moved_percent, tolerance_percent, sheet, columns: As for `check`. By default
+                the settings in force are those of a run.
             out: A folder for the log, and for the state from which the watch restarts.
         """
         from eocs_plugin.online.check import Thresholds
+        from eocs_plugin.online.in_force import with_layout
         from eocs_plugin.online.watch import Watch
 
+        settings = None if settings is None else with_layout(settings, sheet, columns)
         thresholds = Thresholds(moved_percent, tolerance_percent)
         announce(self._scenario, self.fault_study(), self._condition.relays, allow_long=True)
         return Watch(self._scenario, self._condition, self._plugins, settings, out, thresholds)

@@ -7,6 +7,7 @@ from functools import partial
 
 import pandas as pd
 
+from eocs_plugin import wording
 from eocs_plugin.component import Progress
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.faults import FaultMethod
@@ -124,7 +125,7 @@ def _named(conditions: Conditions) -> dict[str, Sequence[str]]:
     elif isinstance(conditions, str) or not isinstance(conditions, Iterable):
         raise InputError("the conditions must be a list of outages, or a mapping of names to them")
     else:
-        named = {"|".join(ids) or _INTACT: ids for ids in map(_ids, conditions)}
+        named = {wording.joined(ids) or _INTACT: ids for ids in map(_ids, conditions)}
     if not named:
         raise InputError("there are no conditions; give [] as one to run the scenario as it is")
     return named

@@ -82,7 +82,7 @@ def test_a_multi_section_line_with_a_unit_on_it_stays_in_sections(tmp_path, capl
 
 
 def test_the_name_of_a_section_leads_to_its_line():
-    with pytest.raises(InputError, match="merged into 'L1-3'"):
+    with pytest.raises(InputError, match="part of 'L1-3'"):
         Study({"grid": FILES / "two_sections.raw", "initial_outages": ["L2-3"]})
 
 

@@ -69,3 +69,20 @@ def test_compiling_is_announced_once(has_cache, start, monkeypatch, capsys):
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith(start)
     assert ("NUMBA_CACHE_DIR" in line) != has_cache
+
+
+@pytest.mark.parametrize("width", [30, 40, 80, 120])
+def test_a_terminal_breaks_no_number_and_gets_no_escape_codes(width, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", str(width))
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    numbers = {f"Z{n} ohm": [2.526 + 111 * n] for n in range(14)}
+    detail = "a three-phase fault on bus 12345 gives 12.345 kA, " * 3
+    console.show(pd.DataFrame({"relay": ["L16-17@16"], **numbers, "detail": [detail]}))
+    console.say(detail)
+    out = capsys.readouterr().out
+    assert max(map(len, out.splitlines())) <= max(width, 31)
+    assert "\x1b" not in out
+    words = out.split()
+    assert {f"{value:.3f}" for [value] in numbers.values()} | {"L16-17@16"} <= set(words)
+    assert (words.count("12.345"), words.count("12345")) == (6, 6)

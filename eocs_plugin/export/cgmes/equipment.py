@@ -1,10 +1,12 @@
 """A CGMES 3.0 model of a grid that came in another format, for the relays to refer to."""
 
 import io
+import logging
 import math
 import zipfile
 from collections.abc import Mapping
 
+from eocs_plugin import wording
 from eocs_plugin.export.cgmes import limits
 from eocs_plugin.export.cgmes.links import End, Model
 from eocs_plugin.export.cgmes.rdf import AUTHORITY, V3, Document, Header, Properties, Value
@@ -25,15 +27,26 @@ from eocs_plugin.grid import (
 )
 from eocs_plugin.result import Result
 
+_OUTSIDE = (
+    "cgmes_model.zip does not conform to CGMES, which does not allow these switches between two "
+    "voltages, or these transformers with a negative impedance or a reactance of 0"
+)
+
+_log = logging.getLogger("eocs")
+
 
 def own_model(result: Result, tripping_limits: bool) -> tuple[Model, bytes]:
     """What is in service in the initial condition, and the zip of its EQ, TP and SSH files."""
     grid, created = result.grid, result.record["created"]
     header = Header(V3, AUTHORITY, created, created)
     frame = Frame(grid, header)
-    line_ends = {line.id: _line(frame, line) for line in grid.working(Line)}
-    for element in grid.working(Element):
+    # A branch with both ends on one bus carries nothing, and the profile forbids it.
+    elements = [e for e in grid.working(Element) if len(e.buses) != 2 or len({*e.buses}) == 2]
+    line_ends = {line.id: _line(frame, line) for line in elements if isinstance(line, Line)}
+    for element in elements:
         _other(frame, element)
+    if odd := [element.id for element in elements if _is_outside_profile(frame, element)]:
+        _log.warning("%s: %s", _OUTSIDE, wording.some(odd))
     relays = (extreme.relay for extreme in result.extremes)
     ends = {relay.id: line_ends[relay.line][relay.bus] for relay in relays}
     if tripping_limits:
@@ -42,6 +55,15 @@ def own_model(result: Result, tripping_limits: bool) -> tuple[Model, bytes]:
     frame.tp.depends_on.append(frame.ssh.ref)
     files = {"model_EQ.xml": frame.eq, "model_SSH.xml": frame.ssh, "model_TP.xml": frame.tp}
     return Model(header, (frame.eq.ref,), ends), _zipped(files)
+
+
+def _is_outside_profile(frame: Frame, element: Element) -> bool:
+    if isinstance(element, Transformer):
+        legs = element.z_ohm if len(element.z_ohm) == 1 else star_ohm(element.z_ohm)
+        return any(z.real < 0 or z.imag == 0 or (z.imag < 0 and len(legs) == 1) for z in legs)
+    levels = {frame.kv(bus) for bus in element.buses}
+    is_capacitor = isinstance(element, Impedance) and element.z_ohm.imag <= 0
+    return len(levels) > 1 and (is_capacitor or isinstance(element, Switch))
 
 
 def _zipped(files: Mapping[str, Document]) -> bytes:
@@ -56,13 +78,19 @@ def _line(frame: Frame, line: Line) -> dict[str, End]:
     properties: Properties = {
         "Equipment.EquipmentContainer": frame.part("Line", line, {}),
         "ConductingEquipment.BaseVoltage": frame.base_voltage(line.from_bus),
+    }
+    segment: Properties = {
         "Conductor.length": line.length_km,
-        "ACLineSegment.r": line.z_ohm.real,
-        "ACLineSegment.x": line.z_ohm.imag,
         "ACLineSegment.bch": 0,
         "ACLineSegment.shortCircuitEndTemperature": line.end_temperature_celsius,
     }
-    ref = frame.equipment("ACLineSegment", line, properties)
+    # The profile allows a line segment no other impedance.
+    is_segment = line.z_ohm.real >= 0 and line.z_ohm.imag > 0
+    kind = "ACLineSegment" if is_segment else "SeriesCompensator"
+    impedance = {f"{kind}.r": line.z_ohm.real, f"{kind}.x": line.z_ohm.imag}
+    ref = frame.equipment(
+        kind, line, {**properties, **impedance, **(segment if is_segment else {})}
+    )
     return {
         bus: End(ref, frame.terminal(line, ref, bus, number))
         for number, bus in enumerate(line.buses, start=1)
@@ -113,16 +141,24 @@ def _impedance(frame: Frame, link: Impedance) -> None:
 
 
 def _transformer(frame: Frame, transformer: Transformer) -> None:
-    windings = transformer.windings
+    windings, pairs_ohm = transformer.windings, transformer.z_ohm
+    rated_kv = [winding.vn_kv or frame.kv(winding.bus) for winding in windings]
+    # CGMES numbers the ends from the highest voltage down.
+    order = sorted(range(len(windings)), key=lambda at: -rated_kv[at])
+    legs_ohm, ratings_mva = [0j, 0j], [winding.sn_mva for winding in windings]
+    if len(windings) == 3:
+        legs_ohm = star_ohm(pairs_ohm)
+    else:  # The first end has the whole impedance, and both have one rating.
+        legs_ohm[order[0]] = pairs_ohm[0]
+        ratings_mva = [ratings_mva[0] or ratings_mva[1]] * 2
     properties: Properties = {
         "Equipment.EquipmentContainer": frame.substation(windings[0].bus),
         "PowerTransformer.isPartOfGeneratorUnit": transformer.id in frame.unit_transformers,
     }
     ref = frame.equipment("PowerTransformer", transformer, properties)
-    rated_kv = [winding.vn_kv or frame.kv(winding.bus) for winding in windings]
-    ends = zip(windings, rated_kv, _legs_ohm(transformer.z_ohm), strict=True)
-    for number, (winding, kv, leg_ohm) in enumerate(ends, start=1):
-        z_ohm = leg_ohm * (kv / rated_kv[0]) ** 2
+    for number, at in enumerate(order, start=1):
+        winding, kv = windings[at], rated_kv[at]
+        z_ohm = legs_ohm[at] * (kv / rated_kv[0]) ** 2
         terminal = frame.terminal(transformer, ref, winding.bus, number, winding.connected)
         properties = {
             "TransformerEnd.endNumber": number,
@@ -130,7 +166,7 @@ def _transformer(frame: Frame, transformer: Transformer) -> None:
             "TransformerEnd.BaseVoltage": frame.base_voltage(winding.bus),
             "PowerTransformerEnd.PowerTransformer": ref,
             "PowerTransformerEnd.ratedU": kv,
-            "PowerTransformerEnd.ratedS": winding.sn_mva,
+            "PowerTransformerEnd.ratedS": ratings_mva[at],
             "PowerTransformerEnd.r": z_ohm.real,
             "PowerTransformerEnd.x": z_ohm.imag,
             "PowerTransformerEnd.b": 0,
@@ -138,32 +174,37 @@ def _transformer(frame: Frame, transformer: Transformer) -> None:
         frame.part("PowerTransformerEnd", transformer, properties, number)
 
 
-def _legs_ohm(pairs_ohm: tuple[complex, ...]) -> list[complex]:
-    """The star equivalent. Of two windings, CGMES gives the first the whole impedance."""
-    return [pairs_ohm[0], 0j] if len(pairs_ohm) == 1 else star_ohm(pairs_ohm)
-
-
 def _machine(frame: Frame, machine: Machine) -> None:
-    p_max_mw = machine.p_max_mw
+    # The profile demands limits that hold the output, and lie within the rating.
+    sn_mva = machine.sn_mva or 0
+    p_mw = max(-sn_mva, min(machine.p_mw, sn_mva))
+    p_max_mw = min(max(abs(machine.p_max_mw or math.inf), p_mw), sn_mva)
+    q_max_mvar = min(abs(machine.q_max_mvar or math.inf), sn_mva)
+    kind, mode = ("generatorOrMotor", "motor") if p_mw < 0 else ("generator", "generator")
     operating: Properties = {
         "Equipment.EquipmentContainer": frame.substation(machine.bus),
-        "GeneratingUnit.minOperatingP": min(machine.p_mw, 0),
-        "GeneratingUnit.maxOperatingP": (
-            p_max_mw if p_max_mw and 0 < p_max_mw < math.inf else machine.sn_mva
-        ),
+        "GeneratingUnit.minOperatingP": min(p_mw, 0),
+        "GeneratingUnit.maxOperatingP": p_max_mw,
     }
     properties: Properties = {
         "RotatingMachine.GeneratingUnit": frame.equipment("GeneratingUnit", machine, operating),
         "RotatingMachine.ratedS": machine.sn_mva,
         "RotatingMachine.ratedU": machine.vn_kv or frame.kv(machine.bus),
         "RotatingMachine.ratedPowerFactor": machine.power_factor,
-        "SynchronousMachine.type": frame.eq.enum("SynchronousMachineKind.generator"),
+        "SynchronousMachine.maxQ": q_max_mvar,
+        "SynchronousMachine.minQ": -q_max_mvar,
+        "SynchronousMachine.type": frame.eq.enum(f"SynchronousMachineKind.{kind}"),
         "SynchronousMachine.satDirectSubtransX": machine.xdss_pu,
         "SynchronousMachine.r": machine_ohm(frame.grid, machine).real,
         "SynchronousMachine.voltageRegulationRange": machine.voltage_range_percent,
     }
-    mode = frame.eq.enum("SynchronousMachineOperatingMode.generator")
-    state = {**_output("RotatingMachine", machine.p_mw), "SynchronousMachine.operatingMode": mode}
+    state = {
+        **_output("RotatingMachine", p_mw),
+        "SynchronousMachine.operatingMode": frame.eq.enum(
+            f"SynchronousMachineOperatingMode.{mode}"
+        ),
+        "SynchronousMachine.referencePriority": 0,
+    }
     _in_level(frame, "SynchronousMachine", machine, properties, state)
 
 
@@ -196,7 +237,9 @@ def _motor(frame: Frame, motor: Motor) -> None:
         "AsynchronousMachine.iaIrRatio": motor.locked_rotor_current_pu,
         "AsynchronousMachine.rxLockedRotorRatio": motor.r_to_x,
     }
-    _in_level(frame, "AsynchronousMachine", motor, properties, _output("RotatingMachine", 0))
+    kind = frame.eq.enum("AsynchronousMachineKind.motor")
+    state = {**_output("RotatingMachine", 0), "AsynchronousMachine.asynchronousMachineType": kind}
+    _in_level(frame, "AsynchronousMachine", motor, properties, state)
 
 
 def _renewable(frame: Frame, unit: Renewable) -> None:

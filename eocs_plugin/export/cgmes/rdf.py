@@ -5,6 +5,7 @@ import re
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from decimal import Decimal
 from html import escape
 
@@ -40,7 +41,6 @@ V3 = Version(
     "http://iec.ch/TC57/ns/CIM/CoreEquipment-EU/3.0",
 )
 VERSIONS = {"2.4.15": V2, "3.0": V3}
-SHORT_CIRCUIT_PROFILE = "http://iec.ch/TC57/ns/CIM/ShortCircuit-EU/3.0"
 TOPOLOGY_PROFILE = "http://iec.ch/TC57/ns/CIM/Topology-EU/3.0"
 STATE_PROFILE = "http://iec.ch/TC57/ns/CIM/SteadyStateHypothesis-EU/3.0"
 
@@ -100,7 +100,10 @@ class Document:
 
     def describe(self, kind: str, about: Ref, properties: Properties) -> None:
         """Say more about an object of another file."""
-        self._lines += _element(kind, f'rdf:about="{escape(about.uri)}"', properties)
+        identity = {"IdentifiedObject.mRID": about.uri.removeprefix("#_")}
+        self._lines += _element(
+            kind, f'rdf:about="{escape(about.uri)}"', {**identity, **properties}
+        )
 
     def enum(self, value: str, prefix: str = "cim") -> Ref:
         """A value of an enumeration, such as ``WindingConnection.D``."""
@@ -115,8 +118,8 @@ class Document:
 
     def content(self) -> bytes:
         model: Properties = {
-            "md:Model.created": self._header.created,
-            "md:Model.scenarioTime": self._header.scenario_time,
+            "md:Model.created": _utc(self._header.created),
+            "md:Model.scenarioTime": _utc(self._header.scenario_time) or _utc(self._header.created),
             "md:Model.description": self._description,
             "md:Model.version": 1,
             "md:Model.modelingAuthoritySet": self._header.authority,
@@ -132,6 +135,16 @@ class Document:
             "</rdf:RDF>\n",
         ]
         return "\n".join(lines).encode()
+
+
+def _utc(written: str) -> str | None:
+    """A time as CGMES wants it: in UTC, ending in Z. One without a zone is in UTC already."""
+    try:
+        time = datetime.fromisoformat(written)
+        time = time.astimezone(UTC) if time.tzinfo else time
+    except (ValueError, OverflowError):
+        return None
+    return f"{time.replace(tzinfo=None).isoformat()}Z"
 
 
 def _element(kind: str, identity: str, properties: Properties) -> Iterator[str]:

@@ -9,6 +9,7 @@ from eocs_plugin.grid import Element, Grid, Impedance, Machine, Switch, Transfor
 from eocs_plugin.grid.model import all_buses
 
 _LONGEST_NAME = 128
+_LONGEST_DESCRIPTION = 256
 
 
 class Frame:
@@ -17,7 +18,8 @@ class Frame:
     def __init__(self, grid: Grid, header: Header) -> None:
         self.grid = grid
         about = f"The grid {grid.name} as calculated: positive sequence, without loads."
-        self.eq = Document(header, about, rdf.V3.equipment_profile, rdf.SHORT_CIRCUIT_PROFILE)
+        # The ShortCircuit profile is not declared: it demands values that most grids do not have.
+        self.eq = Document(header, about, rdf.V3.equipment_profile)
         self.tp = Document(header, about, rdf.TOPOLOGY_PROFILE)
         self.ssh = Document(header, about, rdf.STATE_PROFILE)
         self._shared: dict[tuple[str, ...], Ref] = {}
@@ -57,7 +59,7 @@ class Frame:
     def part(self, kind: str, owner: Element, properties: Properties, number: int = 0) -> Ref:
         """Add an object that stands for an element, or for a numbered part of it."""
         id_ = self.mrid(kind, owner.id, str(number))
-        described = {"IdentifiedObject.description": owner.id, **properties}
+        described = {"IdentifiedObject.description": owner.id[:_LONGEST_DESCRIPTION], **properties}
         return self.eq.define(kind, id_, _name(owner), described)
 
     def equipment(
@@ -90,7 +92,7 @@ class Frame:
             container = {"ConnectivityNode.ConnectivityNodeContainer": level}
             node = self.part("ConnectivityNode", owner, container)
             properties: Properties = {
-                "IdentifiedObject.description": bus,
+                "IdentifiedObject.description": bus[:_LONGEST_DESCRIPTION],
                 "TopologicalNode.BaseVoltage": self.base_voltage(bus),
                 "TopologicalNode.ConnectivityNodeContainer": level,
             }

@@ -2,16 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from eocs_plugin import wording
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.faults.impedances import nominal_kv
-from eocs_plugin.grid import Grid, Relay
+from eocs_plugin.grid import Grid, ImportReport, Relay
 from eocs_plugin.grid.names import RelayNames
 from eocs_plugin.search.queries import exceeds
 from eocs_plugin.settings import (
@@ -23,43 +20,19 @@ from eocs_plugin.settings import (
     StageType,
     formula_step,
 )
+from eocs_plugin.settings.relay_table import (
+    CT_COLUMNS,
+    Ratio,
+    ct_ratio,
+    parse_ratio,
+    read_relay_table,
+    relay_name,
+)
 from eocs_plugin.settings.rule import Columns
 from eocs_plugin.settings.sheet import Severity
 from eocs_plugin.settings.stages import STAGE_TYPES
 from eocs_plugin.settings.worksheet import Worksheet
-from eocs_plugin.tables import Row, Table, read_table
-
-_HEADINGS = {
-    "relay": ["relay", "relay id"],
-    "line": ["line", "line id"],
-    "bus": ["bus", "bus id"],
-    "ratio": ["ct_ratio", "ratio", "ct", "ctr", "ct ratio a"],
-    "primary": ["primary_a", "primary", "ct primary", "ct primary a"],
-    "secondary": ["secondary_a", "secondary", "ct secondary", "ct secondary a"],
-}
-# No CT has a primary of 1.2 A, so 1.200 is thousands. A spreadsheet saves 600:5 as 600:05:00.
-_RATIO = re.compile(r"([1-9]\d{0,2}[.,']\d{3}|\d+([.,]\d\d?)?)a?[/:](\d+([.,]\d+)?)(a|:00)?")
-
-
-class Ratio(NamedTuple):
-    primary_a: float
-    secondary_a: float
-
-
-def parse_ratio(text: str) -> Ratio:
-    """Read a ratio such as ``600/1`` or ``1,200:5 A``. A `ValueError` says what is wrong."""
-    plain = wording.fold(text).replace(" ", "")
-    if not (match := _RATIO.fullmatch(plain)):
-        raise ValueError(f"should be the primary and secondary amperes, like 600/1, not '{text}'")
-    primary = match[1].replace(",", ".") if match[2] else re.sub(r"\D", "", match[1])
-    return _plausible(Ratio(float(primary), float(match[3].replace(",", "."))))
-
-
-def _plausible(ratio: Ratio) -> Ratio:
-    if not (0 < ratio.secondary_a <= 10 and ratio.secondary_a <= ratio.primary_a <= 1e6):
-        shown = f"{ratio.primary_a:g}/{ratio.secondary_a:g}"
-        raise ValueError(f"{shown} is no CT ratio: the secondary comes last, and is at most 10 A")
-    return ratio
+from eocs_plugin.tables import Layout
 
 
 class Ct(SettingRule):
@@ -73,6 +46,10 @@ class Ct(SettingRule):
     """Like 600/1 or 600:5, for the relays that have none of their own."""
     table: Path | None = None
     """A CSV or xlsx file of ratios, relative to the scenario."""
+    sheet: str | None = Field(None, coerce_numbers_to_str=True)
+    """The table's sheet, in a workbook with several that fit."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """The table's headings where they are not ours, like {relay: Relais, ct_ratio: Wandler}."""
     relays: dict[str, str] = Field(default_factory=dict)
     """The ratio of a `LINE` or a `LINE@BUS`. These win over the table's."""
     vt_secondary_v: float | None = Field(None, ge=1, le=1000)
@@ -101,14 +78,16 @@ class Ct(SettingRule):
             raise InputError(Problem("give a ratio, a table or relays", place="settings.ct"))
         self.ratios(grid)
 
-    def ratios(self, grid: Grid) -> dict[Relay, Ratio]:
+    def ratios(self, grid: Grid, report: ImportReport | None = None) -> dict[Relay, Ratio]:
         """The ratios of the relays that the table and the scenario name."""
-        names, where = RelayNames(grid), Problem("", place="settings.ct.relays")
+        names, where = RelayNames(grid, either_way=True), Problem("", place="settings.ct.relays")
         listed = [(text, parse_ratio(ratio), where) for text, ratio in self.relays.items()]
-        return (_read(self.table, names) if self.table else {}) | names.assign(listed)
+        layout = Layout(self.sheet, self.columns, "settings.ct.sheet", "settings.ct.columns")
+        filed = _read(self.table, layout, names, report or ImportReport()) if self.table else {}
+        return filed | names.assign(listed)
 
     def apply(self, context: RuleContext) -> Columns:
-        own, types = self.ratios(context.grid), dict.fromkeys(STAGE_TYPES)
+        own, types = self.ratios(context.grid, context.faults.report), dict.fromkeys(STAGE_TYPES)
         for relay in context.relays:
             sheet = context.worksheets.of(self.name, relay)
             stages = [each for each in context.worksheets.stages(relay) if each.setting.value]
@@ -149,31 +128,26 @@ def _secondary_column(stage: StageType) -> str:
     return f"{re.sub('_(ka|ohm)$', '', stage.column)}_secondary_{unit}"
 
 
-def _read(path: Path, names: RelayNames) -> dict[Relay, Ratio]:
-    table = read_table(path, _HEADINGS, [("relay", "line"), ("ratio", "primary")])
-    entries, problems = [], []
+def _read(
+    path: Path, layout: Layout, names: RelayNames, report: ImportReport
+) -> dict[Relay, Ratio]:
+    table = read_relay_table(path, CT_COLUMNS, ("ratio", "primary"), layout)
+    entries, problems = [], list[Problem]()
     for row in table.rows:
-        text = row.text("relay") or row.text("line")
-        if row.text("bus") and "@" not in row.text("relay"):
-            text = f"{row.text('line') or text}@{row.text('bus')}"
         try:
-            entries.append((text, _ratio_in(table, row), Problem("", path, row.line)))
-        except ValueError as error:
-            key = "ratio" if "ratio" in table.headings else "primary"
-            problems.append(table.problem(row, key, str(error)))
+            entries.append(
+                (relay_name(table, row), ct_ratio(table, row), table.problem(row, "", ""))
+            )
+        except InputError as error:
+            problems += error.problems
     try:
         ratios = names.assign(entries)
     except InputError as error:
         problems += error.problems
     if problems:
         raise InputError(*sorted(problems, key=lambda problem: problem.line or 0))
+    if table.sheet:
+        report.assume(f"the CT ratios are those of the sheet '{table.sheet}' of {path.name}")
+    for text in table.warnings:
+        report.warn(f"{path.name}: {text}")
     return ratios
-
-
-def _ratio_in(table: Table, row: Row) -> Ratio:
-    if not row.text("primary"):
-        return parse_ratio(row.text("ratio"))
-    secondary = row.text("secondary")
-    with suppress(InputError):  # it may still be 5 A
-        secondary = f"{table.number(row, 'secondary') or 0:g}"
-    return parse_ratio(f"{row.text('primary')}/{secondary}")

@@ -73,6 +73,11 @@ class Stage1(SettingRule):
         worksheet.defer(partial(self._write_steps, worst, pickup_ka))
         if pickup_ka is None:
             return
+        if (factor := self.reliability_factor) > notes.MOST_LIKELY_FACTOR:
+            text = f"with a reliability_factor of {factor:g} it will never trip"
+            worksheet.flag(
+                "factor", Severity.WARNING, f"{text}; for {factor:g} %, write {factor / 100:g}"
+            )
         pickup = Quantity("pickup", pickup_ka, "kA", _deciding(worst), worst.proof)
         stage = OvercurrentStage(STAGE_1, pickup, directional=None)
         context.worksheets.set_stage(worst.relay, stage)
