@@ -59,6 +59,7 @@ def run(
 
 def _summary(result: Result) -> list[str]:
     from eocs_plugin.settings.notes import not_checked_note
+    from eocs_plugin.settings.sheet import Severity
 
     settings = result.settings
     lines = []
@@ -70,6 +71,9 @@ def _summary(result: Result) -> list[str]:
     lines.append(f"Faults: {', '.join(types)}. Fault method: {result.record['fault_method']}")
     for note, group in settings[settings["note"] != ""].groupby("note"):
         lines.append(f"{wording.some(list(group.index), 4)}: {note}")
+    unexplained = settings[(settings["note"] == "") & (settings["severity"] == Severity.WARNING)]
+    for verdict, group in unexplained.groupby("verdict") if len(result.rules) == 1 else ():
+        lines.append(f"{wording.some(list(group.index), 4)}: {verdict}")
     lines += [*_findings(result), not_checked_note(result.record["not_checked"])]
     topics: Counter[str] = Counter(note.topic for note in result.notes)
     nouns = {"assumed": "assumption", "left out": "omission"}

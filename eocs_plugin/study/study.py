@@ -179,10 +179,10 @@ class Study:
         *,
         moved_percent: float = 15.0,
         tolerance_percent: float = 1.0,
-        sheet: str | None = None,
-        columns: Mapping[str, str] | None = None,
         allow_long: bool = False,
         progress: Progress = no_progress,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
     ) -> Check:
         """Check the settings in force against the grid.
 

@@ -52,8 +52,8 @@ def check_grid_format(
     adapter: GridFormat,
     *samples: _Sample,
     foreign: Iterable[_Sample] = (),
-    unread: Iterable[_Sample] | None = None,
     mutations: int = 100,
+    unread: Iterable[_Sample] | None = None,
 ) -> None:
     """Raise an `AssertionError` that lists each way in which an adapter falls short.
 
@@ -61,10 +61,10 @@ def check_grid_format(
         samples: Small, typical grids of its format. Each is a file, a folder, a list of them, or
             the `GridSource` of a built-in or live grid. Files are copied first.
         foreign: Further sources that it must not recognise.
+        mutations: The number of damaged copies to try of each sample.
         unread: Samples with a file, table, section or class that it does not use, though that
             could change a current. Each must give a warning that the first sample does not give,
             or be refused. If this is omitted, silent loss is a Python warning and no failure.
-        mutations: The number of damaged copies to try of each sample.
     """
     if not samples:
         raise ValueError("the check needs at least one sample")

@@ -1,5 +1,6 @@
 """Scenarios that are typed a little wrongly. Each refusal must say how to mend it."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -54,7 +55,7 @@ def test_a_factor_in_per_cent_gives_no_row_that_looks_right(tmp_path, capsys):
     assert main(["run", str(FILES / "per_cent.yaml"), "--out", str(tmp_path)]) == 0
     out, err = capsys.readouterr()
     assert "for 120 %, write 1.2" in err
-    assert "L2-3@2: with a reliability_factor of 120 it will never trip" in out
+    assert re.search("L2-3@2: .*a reliability_factor of 120 it will never trip", out)
     row = pd.read_csv(tmp_path / "settings.csv").iloc[0]
     assert row["severity"] == 2
     assert "write 1.2" in row["verdict"]
