@@ -59,7 +59,7 @@ def _split(path: Path, text: str, separator: str) -> Lines:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            if not all(re.fullmatch(r"\s*(:?-{3,}:?)?\s*", cell) for cell in cells):
+            if not all(re.fullmatch(r"\s*(:?-{3,}:?|```\w*)?\s*", cell) for cell in cells):
                 yield reader.line_num, [_tidy(cell) for cell in cells]
     except csv.Error as error:
         raise InputError(Problem(f"this is not a table: {error}", path, reader.line_num)) from None

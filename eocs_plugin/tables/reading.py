@@ -13,6 +13,8 @@ from eocs_plugin.errors import InputError, Problem, did_you_mean
 from eocs_plugin.tables.cells import MAX_ROWS, Cell, Formula, Lines, Reading, readings
 
 _HEADER_ROWS = 50
+_FULL_WIDTH = {0xFF00 + code - 0x20: code for code in range(0x21, 0x7F)}
+"""What a Chinese or Japanese keyboard types for digits and marks."""
 _GROUPS = "[ '\u2019]"
 
 
@@ -76,7 +78,8 @@ class Table:
         cell = (self.text(row, key) and row.cells[key]) if text is None else text
         if not isinstance(cell, str) or not cell:
             return None if isinstance(cell, str) else cell
-        digits = re.sub(rf"(?<=\d){_GROUPS}(?=\d{{3}}\b)", "", cell.replace("\u2212", "-"))
+        plain = cell.translate(_FULL_WIDTH).replace("\u2212", "-")
+        digits = re.sub(rf"(?<=\d){_GROUPS}(?=\d{{3}}\b)", "", plain)
         mark = _decimal_mark(digits) or self._mark
         if mark is None and self.separator == "," and "," not in digits:
             mark = "."

@@ -23,6 +23,7 @@ def read(tmp_path, content):
         'relay,pickup_ka\nSüd,"2,5"\n',
         "sep=;\nSettings, north;;\n\nNo.;RELAY;Pickup (kA)\n1; Süd ;2,50\n;;\n".encode("cp1252"),
         "Relay\tpickup [kA]\r\n# checked\r\nSüd\t25e-1\r\n".encode("utf-16"),
+        "```csv\nrelay,pickup_ka\nSüd,\uff12\uff0e\uff15\n```\n",
         "| relay | pickup_ka |\n|---|---|\n| Süd | 2.5 |\n",
     ],
 )

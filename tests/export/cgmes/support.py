@@ -6,10 +6,10 @@ import re
 import zipfile
 from decimal import Decimal
 
-import pypowsybl
 from rdflib import RDF, Graph, Namespace, URIRef
 
 from eocs_plugin import Study
+from tests.adapters.networks import networks
 
 CIM16 = Namespace("http://iec.ch/TC57/2013/CIM-schema-cim16#")
 CIM100 = Namespace("http://iec.ch/TC57/CIM100#")
@@ -114,4 +114,4 @@ def network(*paths):
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in contents(*paths).items():
             archive.writestr(name, content)
-    return pypowsybl.network.load_from_binary_buffer(io.BytesIO(buffer.getvalue()))
+    return networks().load_from_binary_buffer(io.BytesIO(buffer.getvalue()))
