@@ -1,6 +1,7 @@
 """The ``eocs`` command. Each command imports the API when it runs, so that help is quick."""
 
 import gc
+import sys
 import traceback
 from collections.abc import Sequence
 from typing import Annotated
@@ -70,7 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             app(arguments, prog_name="eocs")
     except SystemExit as stop:
         # typer gives 1 when the reader of its help leaves early.
-        return 0 if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
+        return 0 if console.is_closed_pipe(stop.__context__) else int(stop.code or 0)
     except InputError as error:
         console.complain("error", str(error))
         return EXIT_BAD_INPUT
@@ -80,6 +81,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Compiled code wraps a Ctrl-C that it meets in a SystemError.
         if isinstance(error.__cause__, KeyboardInterrupt):
             return EXIT_INTERRUPTED
+        if console.is_closed_pipe(error):
+            console.discard(sys.stdout)
+            return 0
         traceback.print_exc()
         console.complain("error", "this is a bug in eocs or a plugin, not a mistake in your input")
         return EXIT_BUG

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import logging
 import math
 import os
@@ -179,10 +180,15 @@ def _visible(text: str) -> str:
 def _to_stdout(text: str, encoding: str) -> None:
     try:
         _write(sys.stdout, text, encoding)
-    except BrokenPipeError:
-        pass  # the reader, such as `head`, has all that it wants
     except OSError as error:
-        raise InputError(Problem(f"cannot be written: {error.strerror}", "stdout")) from None
+        if not is_closed_pipe(error):
+            raise InputError(Problem(f"cannot be written: {error.strerror}", "stdout")) from None
+
+
+def is_closed_pipe(error: BaseException | None) -> bool:
+    """Whether the reader, such as `head`, has all that it wants. Windows says EINVAL then."""
+    code = errno.EINVAL if sys.platform == "win32" else errno.EPIPE
+    return isinstance(error, OSError) and error.errno in (errno.EPIPE, code) and not error.filename
 
 
 def _write(stream: TextIO, text: str, encoding: str) -> None:
@@ -194,6 +200,10 @@ def _write(stream: TextIO, text: str, encoding: str) -> None:
         stream.buffer.write(text.encode(encoding, "backslashreplace"))
         stream.buffer.flush()
     except OSError:
-        # Or Python would fail on the same bytes again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        discard(stream)
         raise
+
+
+def discard(stream: TextIO) -> None:
+    """Drop what a broken stream holds, or Python would fail on it again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

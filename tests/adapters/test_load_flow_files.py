@@ -7,6 +7,7 @@ from eocs_adapters.matpower import Matpower
 from eocs_adapters.psse import Psse
 from eocs_plugin import Study
 from eocs_plugin.grid import Line, Machine, Transformer
+from tests.adapters.networks import networks
 from tests.adapters.samples import read
 
 # Buses, branches and generators, counted in the files.
@@ -42,9 +43,8 @@ def test_published_files_are_read_whole_and_give_settings(shared, name, counts):
 
 @pytest.mark.parametrize("name", ["example_v32", "ieee14_v35", "kundur_two_area", "nets_nyps68"])
 def test_pypowsybl_finds_the_same_ohms(shared, name):
-    pypowsybl = pytest.importorskip("pypowsybl")
     grid = published(shared, f"psse/{name}.raw")
-    network = pypowsybl.network.load(shared / f"grids/psse/{name}.raw")
+    network = networks().load(shared / f"grids/psse/{name}.raw")
     lines, units = network.get_lines(), network.get_2_windings_transformers()
     assert [line.z_ohm for line in grid.every(Line)] == pytest.approx(list(lines.r + 1j * lines.x))
     theirs = (units.r + 1j * units.x) * (units.rated_u1 / units.rated_u2) ** 2

@@ -128,6 +128,7 @@ def test_entities_are_refused(tmp_path):
 
 
 def test_logged_reasons_become_the_error_and_nothing_is_printed(capfd):
+    networks()
     with pytest.raises(InputError, match="Parsing error"):
         load(b"0, 100, 34\nnonsense\n", ".raw")
     assert capfd.readouterr().out == ""
