@@ -6,12 +6,13 @@ faults from the textbook formulas. Transformers have two windings and the ratio 
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from eocs_plugin.grid import Feeder, Line, Machine, Motor, Renewable, Switch, Transformer
+from eocs_plugin.grid import Earthing, Feeder, Line, Machine, Motor, Renewable, Switch, Transformer
 
 TYPES = ("3ph", "2ph", "1ph", "2ph-e")
 A = np.exp(2j * np.pi / 3)
@@ -25,9 +26,42 @@ def largest_currents(grid, relays, iec, k, may_go_out, may_close=(), types=TYPES
     most = dict.fromkeys(relays, 0.0)
     changes = [*may_go_out, *may_close]
     sets = [set(each) for size in range(k + 1) for each in combinations(changes, size)]
+    sets = [state for changed in sets for state in earthing_states(grid, changed)]
     for (relay, _, _), i_ka in currents(grid, relays, iec, sets, types).items():
         most[relay] = max(most[relay], i_ka)
     return most
+
+
+def earthing_states(grid, changed):
+    """The set with each choice of ("earthed", line) for the coupled lines that it leaves out."""
+    coupled = {id_ for coupling in grid.couplings for id_ in coupling.lines}
+    out = [("earthed", id_) for id_ in coupled if grid.element[id_].in_service == (id_ in changed)]
+    return [changed | {*each} for size in range(len(out) + 1) for each in combinations(out, size)]
+
+
+def cut(grid, line_id, share):
+    """The grid with a bus "F" at this share of a line, whose second half is then "half"."""
+    line, half = grid.element[line_id], {}
+    for id_, length, ends in (
+        (line_id, share, {"to_bus": "F"}),
+        ("half", 1 - share, {"from_bus": "F"}),
+    ):
+        half[id_] = replace(
+            line, id=id_, z_ohm=length * line.z_ohm, z0_ohm=length * line.z0_ohm, **ends
+        )
+    couplings = [each for each in grid.couplings if line_id not in each.lines]
+    for each in (each for each in grid.couplings if line_id in each.lines):
+        side = each.lines.index(line_id)
+        (start, end), other = each.parts[side], each.lines[1 - side]
+        before = np.clip((share - start) / (end - start), 0, 1)
+        for id_, part in (line_id, before), ("half", 1 - before):
+            couplings.append(replace(each, lines=(id_, other), z0m_ohm=part * each.z0m_ohm))
+    return replace(
+        grid,
+        buses=(*grid.buses, replace(grid.bus[line.from_bus], id="F")),
+        elements=(*(e for e in grid.elements if e.id != line_id), *half.values()),
+        couplings=tuple(couplings),
+    )
 
 
 def currents(grid, relays, iec, sets, types=TYPES):
@@ -58,6 +92,9 @@ class Network:
         self.live, self.z, self.rows = [], [], []
         for sequence in range(3):
             paths = [(e, *path) for e in working for path in self.paths(e, sequence)]
+            for line in grid.every(Line) if sequence == 2 else ():
+                if ("earthed", line.id) in changed:
+                    paths.append((line, EARTH, EARTH, self.paths(line, 2)[0][-1]))
             count = len(self.index)
             links = np.zeros((count + 1, count + 1))
             for element, start, end, _ in paths:
@@ -68,9 +105,19 @@ class Network:
             for number, (element, start, end, _) in enumerate(paths):
                 incidence[[start, end], number] = 1, -1
                 rows[element.id].append(count + number)
-            incidence = incidence[:-1] * live[:, None]
-            z_pu = np.where(incidence.any(0), [path[-1] for path in paths], 1)
-            matrix = np.block([[np.diag(1.0 - live), incidence], [incidence.T, -np.diag(z_pu)]])
+            incidence, tied = incidence[:-1], ~live
+            z_pu = np.diag(np.array([path[-1] for path in paths], complex))
+            if sequence == 2 and grid.couplings:
+                # A part without earth still carries induced currents, so one node of it is tied.
+                tied &= np.isin(range(count), np.unique(part, return_index=True)[1])
+                for coupling in (c for c in grid.couplings if rows.keys() >= {*c.lines}):
+                    one, other = (rows[id_][0] - count for id_ in coupling.lines)
+                    vn_kv = grid.bus[grid.element[coupling.lines[0]].from_bus].vn_kv
+                    z_pu[[one, other], [other, one]] += coupling.z0m_ohm * 100 / vn_kv**2
+            else:
+                incidence = incidence * live[:, None]
+                z_pu = np.diag(np.where(incidence.any(0), z_pu.diagonal(), 1))
+            matrix = np.block([[np.diag(1.0 * tied), incidence], [incidence.T, -z_pu]])
             self.live.append(live)
             self.rows.append(rows)
             # The voltages and then the branch currents, for a current into each node.
@@ -112,6 +159,8 @@ class Network:
             case Feeder(maximum=level):
                 z_pu = self.c * 100 / level.sk_mva * np.exp(1j * math.atan2(1, level.r_to_x))
                 found = [(*nodes, EARTH, z_pu * (level.x0_to_x if zero else 1))]
+            case Earthing() if zero:
+                found = [(*nodes, EARTH, element.z0_ohm / base_ohm)]
             case Motor() if not zero:
                 size_pu = 100 / element.sn_mva / element.locked_rotor_current_pu
                 found = [(*nodes, EARTH, size_pu * np.exp(1j * math.atan2(1, element.r_to_x)))]

@@ -7,6 +7,8 @@ from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.faults.renewables import DoublyFed, FullPowerInverter, MakersTable
 from eocs_plugin.grid import (
     Bus,
+    Coupling,
+    Earthing,
     FaultLevel,
     Feeder,
     Grid,
@@ -239,3 +241,20 @@ def edge_grid(seed, buses=6):
     ]
     elements += [each for each in extras if rng.random() < 0.5]
     return grid_of(dict.fromkeys(ids, vn_kv) | {"low": vn_kv / 2}, *elements)
+
+
+def with_couplings(grid, seed, count=3):
+    """With whole and partial couplings of either sign, and by chance an earthing coil."""
+    rng = random.Random(seed)
+    lines = [each for each in grid.every(Line) if each.z0_ohm and each.z0_ohm.imag > 0]
+    couplings = []
+    for _ in range(count if len(lines) > 1 else 0):
+        pair = rng.sample(lines, 2)
+        parts = tuple(rng.choice([(0, 1), (0, 0.5), (0.2, 0.9), (0.6, 1)]) for _ in pair)
+        size_ohm = (pair[0].z0_ohm * pair[1].z0_ohm) ** 0.5 * rng.uniform(0.3, 0.95) / count
+        ids = pair[0].id, pair[1].id
+        couplings.append(Coupling(lines=ids, z0m_ohm=rng.choice([1, -1]) * size_ohm, parts=parts))
+    coils = [
+        Earthing(id="E", bus=each.to_bus, z0_ohm=20 * each.z0_ohm) for each in lines[: seed % 2]
+    ]
+    return replace(grid, elements=(*grid.elements, *coils), couplings=tuple(couplings))

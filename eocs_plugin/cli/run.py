@@ -101,9 +101,9 @@ def _overview(result: Result, named: Aliases) -> pd.DataFrame:
     names = ["name"] if ((rows["name"] != "") & (rows["name"] != rows["line"])).any() else []
     numbers = list(rows.select_dtypes("float"))
     if len(numbers) <= _MOST_NUMBERS and len(headings) == 1:
-        rows = rows.assign(closed=rows["closed"].map(named).map(wording.listed))
-        changes = ["outages", "closed"] if (rows["closed"] != "").any() else ["outages"]
-        words = "fault_type", *changes, "directional", "status", "proof"
+        states = [name for name in ("closed", "earthed") if name in rows and any(rows[name])]
+        rows = rows.assign(**{name: rows[name].map(named).map(wording.listed) for name in states})
+        words = "fault_type", "outages", *states, "directional", "status", "proof"
         return rows[[*names, *numbers, *words]].reset_index()
     brief = rows[[*names, *headings]]
     verdicts = [Severity(each).name.lower() for each in rows["severity"]]

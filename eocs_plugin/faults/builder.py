@@ -12,6 +12,7 @@ from eocs_plugin import wording
 from eocs_plugin.errors import InputError
 from eocs_plugin.faults import impedances
 from eocs_plugin.faults.converters import pack_converters
+from eocs_plugin.faults.coupling import with_couplings
 from eocs_plugin.faults.graph import merge_buses, within
 from eocs_plugin.faults.impedances import (
     Path,
@@ -26,6 +27,7 @@ from eocs_plugin.faults.kinds import NEGATIVE, POSITIVE, ZERO
 from eocs_plugin.faults.network import BASE_MVA, LEAST_PU, Network
 from eocs_plugin.grid import (
     Characteristic,
+    Earthing,
     Element,
     FaultLevel,
     Feeder,
@@ -177,6 +179,8 @@ class NetworkBuilder:
     ) -> Network:
         """The finished network. Raises an `InputError` if it lacks zero-sequence data.
 
+        The grid's earthing devices and couplings are added here, since no method corrects them.
+
         Args:
             levels: Converters feed faults at most this many branches away. By default, all faults.
             fault_voltage_pu: Gives the voltage at a fault from the nominal voltage in kV. It is -c
@@ -184,6 +188,8 @@ class NetworkBuilder:
             fixed_converters: Whether converters always add their largest current to the fault's.
         """
         self._refuse_gaps()
+        for device in self._grid.working(Earthing) if self._sequences > ZERO else ():
+            self._add(device, ZERO, Path(device.bus, Point.EARTH, device.z0_ohm))
         earth, rows = len(self._base_kv), self._rows
         ends = np.array([row.ends for row in rows], np.int64).reshape(-1, 2)
         converters = pack_converters(self._ratings_pu)
@@ -215,6 +221,8 @@ class NetworkBuilder:
             ),
             fixed_converters=fixed_converters,
         )
+        if self._sequences > ZERO and self._grid.couplings:
+            network = with_couplings(network, self._report)
         if dead := [bus for bus, node in self._node.items() if not network.alive[node]]:
             text = "these buses are dead: they have no path to a machine or an external grid"
             self._report.warn(text, *dead)

@@ -11,7 +11,7 @@ from eocs_plugin.faults.method import Case
 from eocs_plugin.faults.network import BASE_MVA, Network
 from eocs_plugin.faults.solver import Fault, FaultLocation, FaultSolver
 from eocs_plugin.grid import Transformer
-from eocs_plugin.grid.model import Link
+from eocs_plugin.grid.model import Link, only_earths
 from eocs_plugin.kernels.compiler import Phasors, Reals
 from eocs_plugin.kernels.constants import ONE_SOLUTION
 
@@ -71,6 +71,7 @@ def branch_currents(
     elements = [
         e for e in grid.elements if isinstance(e, Link | Transformer) and e.id in network.branches
     ]
+    elements = [element for element in elements if not only_earths(element)]
     ends = [(element, at) for element in elements for at in element.buses]
     i_ka, solutions = np.zeros(len(ends)), ONE_SOLUTION
     if ends and bus in network.node and network.alive[network.node[bus]]:

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Literal, NamedTuple
 
 FaultType = Literal["3ph", "2ph", "1ph", "2ph-e"]
-Measure = Literal["phase", "earth"]
+Measure = Literal["phase", "earth", "earth_loop"]
 Weights = Sequence[Sequence[complex]]
 
 POSITIVE, NEGATIVE, ZERO = range(3)

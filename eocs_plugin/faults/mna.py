@@ -9,7 +9,9 @@ Having the currents among them keeps a branch of next to no impedance as exact a
 inverse of this symmetric matrix is the *response*: what one port does when another is driven.
 """
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +31,23 @@ _SPARSE_PIVOTS, _CAREFUL_PIVOTS = 1e-4, 0.1
 """Small pivots keep the factors sparse, but lose digits beside branches without impedance."""
 
 
+class Mutual(NamedTuple):
+    """The voltage that another branch's current induces along a part of a branch."""
+
+    other: int
+    z_pu: complex
+    start: float = 0.0
+    end: float = 1.0
+
+    def share_before(self, position: float) -> float:
+        """How much of it lies between the branch's first end and this position."""
+        return min(max((position - self.start) / (self.end - self.start), 0.0), 1.0)
+
+
+Mutuals = Mapping[int, Sequence[Mutual]]
+"""By branch. Each stands under both its branches."""
+
+
 class FactorisedNetwork:
     """The LU factors of a network's matrix. Dead nodes and open branches are coupled to nothing."""
 
@@ -38,12 +57,15 @@ class FactorisedNetwork:
         taps: Reals,
         z_pu: Phasors,
         emf_pu: Phasors,
-        closed: Bools,
+        carries: Bools,
         alive: Bools,
         sequence: Ints,
+        mutuals: Mutuals,
     ) -> None:
-        carries = closed & alive[ends].all(axis=1)
+        """Each node that is not `alive` is tied to earth, so that its voltage has a value."""
         matrix = _matrix(ends, taps, z_pu, alive, np.flatnonzero(carries))
+        if mutuals:
+            matrix += _mutual_entries(mutuals, carries, matrix.shape[0])
         lu = _factorise(matrix, _SPARSE_PIVOTS)
         if not _is_accurate(matrix, lu, len(alive) - 1):
             lu = _factorise(matrix, _CAREFUL_PIVOTS)
@@ -145,6 +167,13 @@ def _matrix(
     columns = np.concatenate([np.arange(count), ports, nodes]).astype(np.int32)
     entries = np.concatenate([diagonal, taps, taps])
     return sparse.csc_array((entries, (rows, columns)), shape=(count, count))
+
+
+def _mutual_entries(mutuals: Mutuals, carries: Bools, count: int) -> sparse.csc_array:
+    pairs = [(branch, each) for branch, listed in mutuals.items() for each in listed]
+    branches = np.array([(branch, each.other) for branch, each in pairs], np.int32)
+    entries = -np.array([each.z_pu for _, each in pairs]) * carries[branches].all(axis=1)
+    return sparse.csc_array((entries, tuple(branches.T + count - len(carries))), (count, count))
 
 
 def _lay_out(lu: SuperLU, sequence: Ints) -> Factors:

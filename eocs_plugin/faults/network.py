@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from eocs_plugin.faults.graph import Clock, in_mismatched_loops, make_graph
 from eocs_plugin.faults.kinds import POSITIVE, ZERO, ShortCircuit
-from eocs_plugin.faults.mna import FactorisedNetwork
+from eocs_plugin.faults.mna import FactorisedNetwork, Mutuals
 from eocs_plugin.grid import Grid, Line, Relay
 from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals
 from eocs_plugin.kernels.converters import Converters
@@ -50,7 +50,7 @@ class Network:
 
         taps[b] @ V[ends[b]] == emf_pu[b] + z_pu[b] * I
 
-    and draws ``taps[b] * I`` from its two ends.
+    and draws ``taps[b] * I`` from its two ends. Its `mutuals` add to the right-hand side.
     """
 
     grid: Grid
@@ -79,6 +79,7 @@ class Network:
     """Whether converters always give their largest current, turned to add to the fault's."""
     variants: Mapping[int, UnitCorrection] = field(default_factory=dict)
     """The corrections by the faulted node. `by_fault` applies them."""
+    mutuals: Mutuals = field(default_factory=dict)
 
     @property
     def earth(self) -> int:
@@ -128,22 +129,43 @@ class Network:
         """Whether a star point is earthed on the relay's side. Line capacitances do not count."""
         here, remote = (self.nodes(bus)[ZERO] for bus in (relay.bus, relay.remote_bus))
         reached, queue = np.zeros(self.earth + 1, bool), np.empty(self.earth + 1, np.int64)
-        mark_reachable(self._without_capacitances, here, remote, self.earth, reached, queue)
+        mark_reachable(self.without_capacitances.graph, here, remote, self.earth, reached, queue)
         return bool(reached[self.earth])
 
     @cached_property
-    def _without_capacitances(self) -> Graph:
+    def without_capacitances(self) -> Network:
         closed = self.closed.copy()
         for line in self.grid.working(Line):
             closed[list(self.branches.get(line.id, ())[self.sequences :])] = False
-        return make_graph(self.earth + 1, self.ends, closed)
+        return replace(self, closed=closed)
 
     @cached_property
     def factorised(self) -> FactorisedNetwork:
         """The LU factors, which all searches and fault calculations on this network share."""
-        return FactorisedNetwork(
-            self.ends, self.taps, self.z_pu, self.emf_pu, self.closed, self.alive, self.sequence
-        )
+        branches = self.ends, self.taps, self.z_pu, self.emf_pu, self.carries
+        return FactorisedNetwork(*branches, self.alive | self._induced, self.sequence, self.mutuals)
+
+    @cached_property
+    def carries(self) -> Bools:
+        """Whether each branch is closed, and lies where a current can flow."""
+        is_live = self.alive[self.ends].all(axis=1) | self._induced[self.ends].any(axis=1)
+        return np.asarray(self.closed & is_live)
+
+    @cached_property
+    def _induced(self) -> Bools:
+        """The nodes of unearthed parts in whose loops a coupling can drive a current.
+
+        One node of each part is left out, and is the reference for its voltages.
+        """
+        floating = [b for b in self.mutuals if self.closed[b] and not self.alive[self.ends[b, 0]]]
+        nodes, reached = np.zeros((2, self.earth + 1), bool)
+        seen, queue = nodes.copy(), np.empty(self.earth + 1, np.int64)
+        for start in self.ends[floating, 0].tolist():
+            if not seen[start]:
+                mark_reachable(self.graph, start, -1, -1, reached, queue)
+                nodes, seen = nodes | reached, seen | reached
+                nodes[start] = False
+        return nodes
 
     @cached_property
     def clock(self) -> Clock:

@@ -4,6 +4,8 @@ from eocs_plugin.grid.characteristic import Characteristic, Knot
 from eocs_plugin.grid.model import (
     UNEARTHED,
     Bus,
+    Coupling,
+    Earthing,
     Element,
     FaultLevel,
     Feeder,
@@ -27,6 +29,8 @@ __all__ = [
     "UNEARTHED",
     "Bus",
     "Characteristic",
+    "Coupling",
+    "Earthing",
     "Element",
     "FaultLevel",
     "Feeder",

@@ -99,7 +99,7 @@ class Winding:
     earthing_ohm: complex = 0j
     """Between an earthed star point and earth."""
     connected: bool = True
-    """False for the open winding of a three-winding transformer that works on the other two."""
+    """False for a winding whose breaker is open. A transformer on one alone may still earth it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,6 +136,20 @@ def all_buses(element: Element) -> tuple[str, ...]:
     if isinstance(element, Transformer):
         return tuple(winding.bus for winding in element.windings)
     return element.buses
+
+
+def only_earths(element: Element) -> bool:
+    """Whether it carries nothing but zero-sequence current."""
+    is_half_open = isinstance(element, Transformer) and len(element.buses) < 2
+    return is_half_open or isinstance(element, Earthing)
+
+
+def switched(element: E, in_service: bool) -> E:
+    """An element in or out of service. A transformer that was open on one side is closed."""
+    if in_service and isinstance(element, Transformer) and only_earths(element):
+        windings = tuple(replace(winding, connected=True) for winding in element.windings)
+        return replace(element, in_service=True, windings=windings)
+    return element if element.in_service == in_service else replace(element, in_service=in_service)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -217,6 +231,33 @@ class Renewable(Unit):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Earthing(Element):
+    """A path to earth in the zero sequence alone, such as an earthing transformer or a shunt."""
+
+    bus: str
+    z0_ohm: complex
+    """Of one phase, so it holds three times the impedance between star point and earth."""
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return (self.bus,)
+
+
+Part = tuple[float, float]
+"""Where a stretch of a line starts and ends, as shares of its length from `from_bus`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coupling:
+    """The zero-sequence mutual impedance of two lines, or of a part of each."""
+
+    lines: tuple[str, str]
+    z0m_ohm: complex
+    """For currents that flow from each `from_bus`: negative if the lines run opposite ways."""
+    parts: tuple[Part, Part] = ((0.0, 1.0), (0.0, 1.0))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Grid:
     """A whole grid. The order of its elements breaks ties in a search."""
 
@@ -226,6 +267,7 @@ class Grid:
     """Everything but the buses."""
     origin: Mapping[str, object] = field(default_factory=dict, compare=False)
     """Plain data about the source that an exporter may need, under the format's name."""
+    couplings: tuple[Coupling, ...] = ()
 
     @cached_property
     def bus(self) -> Mapping[str, Bus]:
@@ -239,14 +281,17 @@ class Grid:
 
     @cached_property
     def digests(self) -> Mapping[str, str]:
-        """A hash of each working element's data, and under the empty id one of the buses."""
+        """A hash of each element that three-phase faults depend on, and of the buses under ""."""
         buses = digest([data_digest(bus) for bus in self.buses if bus.in_service])[:16]
-        return {"": buses} | {each.id: data_digest(each) for each in self.working(Element)}
+        elements = (each for each in self.working(Element) if not only_earths(each))
+        return {"": buses} | {each.id: data_digest(each) for each in elements}
 
     @cached_property
     def fingerprint(self) -> str:
         """The SHA-256 of the electrical data of all that is in service."""
-        return digest(self.digests)
+        coupled = (self.element[id_] for each in self.couplings for id_ in each.lines)
+        earth = [*filter(only_earths, self.working(Element)), *self.couplings, *coupled]
+        return digest([self.digests, *map(data_digest, earth)] if earth else self.digests)
 
     def every(self, kind: type[E]) -> Iterator[E]:
         """The elements of one kind, in order."""
@@ -262,7 +307,7 @@ class Grid:
 
     def closing(self, ids: Collection[str]) -> "Grid":
         """The same grid with these elements in service."""
-        elements = (replace(e, in_service=True) if e.id in ids else e for e in self.elements)
+        elements = (switched(e, True) if e.id in ids else e for e in self.elements)
         return replace(self, elements=tuple(elements))
 
     def without(self, ids: Collection[str]) -> "Grid":

@@ -4,7 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from eocs_plugin.grid.model import Grid, Line
+import numpy as np
+
+from eocs_plugin.grid.couplings import Place, moved, z0_matrix
+from eocs_plugin.grid.model import Coupling, Grid, Line
 from eocs_plugin.grid.report import ImportReport
 
 
@@ -18,18 +21,38 @@ def merge_parallel_lines(grid: Grid, report: ImportReport) -> tuple[Grid, dict[s
         corridors[frozenset(line.buses)].append(line)
     merged: dict[str, Line] = {}
     gone: dict[str, str] = {}
+    places: dict[str, Place] = {}
+    coupled = {id_ for each in grid.couplings for id_ in each.lines}
     for first, *others in corridors.values():
         if not others:
             continue
         if (whole := _merged([first, *others])) is None:
             report.warn("parallel lines whose admittances cancel are not merged", first.id)
             continue
+        if any(line.id in coupled for line in (first, *others)):
+            whole = _with_couplings(whole, [first, *others], grid.couplings, places)
+            text = "coupled circuits are merged, so one of them out and earthed is not searched"
+            report.warn(f"{text} (grid.merge_parallel_lines)", first.id)
         merged[first.id] = whole
         gone |= {other.id: first.id for other in others}
         report.assume("the line holds its parallel circuits, and they go out as one", first.id)
         report.leave_out("merged into a parallel line", *(other.id for other in others))
     elements = tuple(merged.get(e.id, e) for e in grid.elements if e.id not in gone)
-    return replace(grid, elements=elements), gone
+    couplings = (each for each in moved(grid.couplings, places) if len(set(each.lines)) == 2)
+    return replace(grid, elements=elements, couplings=tuple(couplings)), gone
+
+
+def _with_couplings(
+    whole: Line, circuits: Sequence[Line], couplings: Sequence[Coupling], places: dict[str, Place]
+) -> Line:
+    """The merged line with the Z0 of coupled circuits. Their `places` are filled in."""
+    signs = np.array([1 if line.from_bus == whole.from_bus else -1 for line in circuits])
+    currents = np.linalg.pinv(z0_matrix(circuits, couplings)) @ signs * signs
+    total = complex(currents.sum())
+    for line, sign, current in zip(circuits, signs, currents, strict=True):
+        share = current / total if total else 1 / len(circuits)
+        places[line.id] = Place(whole.id, float(sign < 0), float(sign > 0), share)
+    return replace(whole, z0_ohm=1 / total) if whole.z0_ohm and total else whole
 
 
 def _merged(circuits: Sequence[Line]) -> Line | None:

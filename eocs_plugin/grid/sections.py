@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate, pairwise
 
+from eocs_plugin.grid.couplings import Place, with_joined_lines
 from eocs_plugin.grid.model import Grid, Impedance, Line, Link, all_buses
 from eocs_plugin.grid.report import ImportReport
 from eocs_plugin.grid.source import line_groups
@@ -31,13 +33,25 @@ def in_series(sections: Sequence[Link], id_: str, name: str, ends: Sequence[str]
     )
 
 
+def places_in_series(sections: Sequence[Link], whole: Line) -> dict[str, Place]:
+    """Each section takes the share of the whole line that its impedance has."""
+    sizes = [abs(getattr(each, "z_ohm", 0)) or 1e-9 for each in sections]
+    marks = [mark / sum(sizes) for mark in accumulate(sizes, initial=0.0)]
+    places, bus = {}, whole.from_bus
+    for section, ends in zip(sections, pairwise(marks), strict=True):
+        is_forward = section.from_bus == bus
+        places[section.id] = Place(whole.id, *(ends if is_forward else ends[::-1]))
+        bus = section.buses[is_forward]
+    return places
+
+
 def join_sections(grid: Grid, report: ImportReport) -> tuple[Grid, dict[str, str]]:
     """The grid with one line for each group that its source names, and each section's new id."""
     if not (groups := line_groups(grid)):
         return grid, {}
     attached = Counter(bus for element in grid.elements for bus in all_buses(element))
     joined: dict[str, Line] = {}
-    gone: dict[str, str] = {}
+    gone: dict[str, Place] = {}
     joints: set[str] = set()
     for group in groups:
         start, *inner, end = group["buses"]
@@ -50,12 +64,13 @@ def join_sections(grid: Grid, report: ImportReport) -> tuple[Grid, dict[str, str
         line = in_series(sections, group["id"], group["name"], (start, end))
         is_live = line.in_service and all(grid.bus[bus].in_service for bus in inner)
         joined[sections[0].id] = replace(line, in_service=is_live)
-        gone |= {each.id: line.id for each in sections}
+        gone |= places_in_series(sections, line)
         joints.update(inner)
         report.assume("the sections of a multi-section line are one line", line.id)
     elements = (joined.get(e.id, e) for e in grid.elements if e.id in joined or e.id not in gone)
     buses = tuple(bus for bus in grid.buses if bus.id not in joints)
-    return replace(grid, buses=buses, elements=tuple(elements)), gone
+    grid = with_joined_lines(replace(grid, buses=buses, elements=tuple(elements)), gone)
+    return grid, {id_: place.line for id_, place in gone.items()}
 
 
 def warn_of_sections(grid: Grid, report: ImportReport) -> None:

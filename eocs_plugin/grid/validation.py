@@ -13,6 +13,7 @@ from dataclasses import is_dataclass
 
 from eocs_plugin.errors import Problem
 from eocs_plugin.grid.model import (
+    Coupling,
     Element,
     Feeder,
     Grid,
@@ -55,7 +56,22 @@ def problems_of(grid: Grid) -> list[Problem]:
     for element in (*grid.buses, *grid.elements):
         place = f"{noun(element)} {element.id}"
         problems += (Problem(cause, place=place) for cause in _causes(element, grid))
+    for coupling in grid.couplings:
+        place = f"coupling of {' and '.join(coupling.lines)}"
+        problems += (Problem(cause, place=place) for cause in _coupling_causes(coupling, grid))
     return problems
+
+
+def _coupling_causes(coupling: Coupling, grid: Grid) -> Iterator[str]:
+    for id_ in coupling.lines:
+        if not isinstance(grid.element.get(id_), Line):
+            yield f"there is no line {id_!r}"
+    if len(set(coupling.lines)) != 2:
+        yield "it needs two different lines"
+    if not cmath.isfinite(coupling.z0m_ohm):
+        yield "z0m_ohm must be a finite number"
+    if not all(0 <= start < end <= 1 for start, end in coupling.parts):
+        yield "each part must start before it ends, both from 0 to 1"
 
 
 def _id_problems(members: tuple[Element, ...], plural: str) -> Iterator[Problem]:

@@ -20,9 +20,11 @@ def list_candidates(network: NetworkData, work: Workspace) -> int:
     if query.relay_node >= 0 and not (network.fixed_converters and work.local.counts[0].converters):
         _drop_hidden(network, work)
     for element in query.protected_a, query.protected_b, query.protected_c:
-        if owner[element] >= 0:
-            c = modes.position[owner[element]]
-            allowed[c] = work.is_unbounded[c] = count_out(network, work, owner[element]) > 0
+        candidate = owner[element]
+        while candidate >= 0:
+            c = modes.position[candidate]
+            allowed[c] = work.is_unbounded[c] = count_out(network, work, candidate) > 0
+            candidate = network.candidates.twin[candidate]
     for block in range(summary_block(modes)):
         members, is_unbounded, is_on_path = 0, False, False
         for c in positions(modes, block):
@@ -83,7 +85,7 @@ def _mark_paths(network: NetworkData, work: Workspace) -> None:
     parent, arrival, queue = work.paths.parent, work.paths.state, work.paths.queue
     earth, work.is_on_path[:] = len(parent) - 1, False
     for term in work.local.terms[: counts.terms]:
-        if term.row < counts.phases:
+        if term.row < counts.phases or term.port >= earth:
             continue
         is_seen = work.paths.is_injected
         is_seen[:] = False
@@ -99,7 +101,8 @@ def _mark_paths(network: NetworkData, work: Workspace) -> None:
         node = earth if is_seen[earth] else queue[count - 1]
         while node != term.port:
             candidate = network.candidates.owner[arrival[node]]
-            if candidate >= 0:
+            while candidate >= 0:
                 work.is_on_path[network.modes.position[candidate]] = True
+                candidate = network.candidates.twin[candidate]
             count -= 1
             node = parent[node] if is_seen[earth] else queue[count - 1]

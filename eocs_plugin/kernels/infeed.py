@@ -48,5 +48,5 @@ def _describe(network: NetworkData, work: Workspace, end: int, with_fault: bool)
         node = network.converters.node[local.converter[i]]
         paths.is_injected[node] = work.conditions.live[end, 1 + i]
     for term in local.terms[: counts.terms]:
-        if with_fault and term.row >= counts.phases:
+        if with_fault and term.row >= counts.phases and term.port < len(network.alive) - 1:
             paths.is_injected[term.port] = True

@@ -27,7 +27,9 @@ class Candidates(NamedTuple):
     element: Ints
     """For each of `branch`, the first branch of its element."""
     owner: Ints
-    """For each branch of the network, its candidate or -1."""
+    """For each branch of the network, its first candidate or -1."""
+    twin: Ints
+    """For each candidate, the next with the same elements but others of them earthed; or -1."""
 
 
 class Modes(NamedTuple):
@@ -124,6 +126,8 @@ class NetworkData(NamedTuple):
     modes: Modes
     gains: ConverterGains
     pairs: Pairs
+    most_mutuals: int
+    """Of any one branch."""
 
 
 class PackedQuery(NamedTuple):

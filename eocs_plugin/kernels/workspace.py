@@ -211,7 +211,7 @@ def new_workspace(network: NetworkData, k: int, converters: int) -> Workspace:
     blocks = len(network.modes.layer)
     return Workspace(
         columns=_new_columns(len(network.unfaulted_pu), modes, blocks, held),
-        local=_new_local(converters, len(network.alive)),
+        local=_new_local(converters, len(network.alive), network.most_mutuals),
         conditions=_new_conditions(k + 1, converters, held),
         enclosures=_new_enclosures(k + 1, converters, held),
         flows=Flows(
@@ -260,12 +260,12 @@ def _new_columns(ports: int, modes: int, blocks: int, held: int) -> ColumnCache:
     )
 
 
-def _new_local(converters: int, nodes: int) -> LocalPorts:
+def _new_local(converters: int, nodes: int, mutuals: int) -> LocalPorts:
     sizes = dict.fromkeys(["phases", "converters", "rows", "ports", "terms"], int)
     return LocalPorts(
         query=records(1, **PackedQuery.__annotations__),
         counts=records(1, **sizes),
-        terms=records(_MOST_TERMS, **Term.__annotations__),
+        terms=records(_MOST_TERMS + MOST_CONNECTIONS * mutuals, **Term.__annotations__),
         converter=np.zeros(converters, np.int64),
         place=np.zeros(1 + converters, np.int64),
         z_pu=np.zeros((converters, converters), complex),

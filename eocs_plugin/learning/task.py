@@ -8,6 +8,7 @@ from typing import Any
 from eocs_plugin.component import Component
 from eocs_plugin.faults import FaultMethod, Network
 from eocs_plugin.grid import Grid, ImportReport, Relay
+from eocs_plugin.grid.fingerprint import digest
 from eocs_plugin.kernels.constants import TIE_TOLERANCE
 from eocs_plugin.search import ContingencySet, FaultStudy
 from eocs_plugin.search.exact import Exact
@@ -57,7 +58,7 @@ class Task:
     def identity(self) -> dict[str, Any]:
         """All that labels depend on, as JSON data. Stored labels and models carry it."""
         return {
-            "fingerprint": self.grid.fingerprint,
+            "fingerprint": digest(self.grid.digests),
             "elements": self.grid.digests,
             "solver": choice_of(self.solver),
             "relays": [relay.id for relay in self.relays],

@@ -278,6 +278,7 @@ class _RelayInService:
         found = least.condition
         outages, closed = (found.outages, found.closed) if found else ((), ())
         code = "lost_sensitivity" if lost else "insensitive"
+        detail += _earthed_text(found.earthed if found else ())
         return finding(code, detail, outages, least.proof or "proved", closed)
 
     def _move(self, thresholds: Thresholds) -> Finding | None:
@@ -298,4 +299,9 @@ class _RelayInService:
         return None
 
     def _found(self, code: str, detail: str) -> Finding:
+        detail += _earthed_text(self.extreme.earthed)
         return finding(code, detail, self.extreme.outages, self.extreme.proof, self.extreme.closed)
+
+
+def _earthed_text(lines: Sequence[str]) -> str:
+    return f"; {', '.join(lines)} out and earthed" if lines else ""

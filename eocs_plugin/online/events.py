@@ -12,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from eocs_plugin import wording
 from eocs_plugin.errors import InputError, Problem, did_you_mean
 from eocs_plugin.grid import Element, Grid, ImportReport, Renewable, Transformer
+from eocs_plugin.grid.model import switched
 from eocs_plugin.grid.validation import problems_of
 from eocs_plugin.scenario import OperatingCondition, Scenario
 from eocs_plugin.scenario.condition import apply, reapply, with_merged_lines
@@ -128,7 +129,9 @@ class BaseCase:
 
     def __init__(self, scenario: Scenario, condition: OperatingCondition) -> None:
         self.scenario, self.condition = scenario, condition
-        _, self._merged = with_merged_lines(condition.source_grid, scenario, ImportReport())
+        resolver = NameResolver(Locations(), ImportReport())
+        with_merged_lines(condition.source_grid, scenario, resolver)
+        self._merged = resolver.merged
         self._placed: tuple[Mapping[str, float], Mapping[str, Element]] = {}, {}
 
     def after(self, changes: Changes, event: Event) -> Changes:
@@ -164,11 +167,10 @@ class BaseCase:
         units = self._placed[1]
 
         def as_now(element: Element) -> Element:
-            in_service = changes.in_service.get(element.id, element.in_service)
-            element = units.get(element.id, element)
-            if element.in_service == in_service:
-                return element
-            return replace(element, in_service=in_service)
+            if element.id in changes.in_service:
+                return switched(units.get(element.id, element), changes.in_service[element.id])
+            unit = units.get(element.id)
+            return switched(unit, element.in_service) if unit else element
 
         grid = changed(self.condition.grid, Element, as_now)
         # What was out of service has not been validated.

@@ -15,6 +15,7 @@ from eocs_plugin.grid.sections import join_sections, warn_of_sections
 from eocs_plugin.grid.validation import problems_of
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario import defaults, earthing, plausibility, safety, ties
+from eocs_plugin.scenario.couplings import with_couplings
 from eocs_plugin.scenario.locations import NameResolver
 from eocs_plugin.scenario.renewables import with_renewables
 from eocs_plugin.scenario.scenario import Scenario
@@ -91,7 +92,7 @@ def apply(scenario: Scenario, source_grid: Grid, report: ImportReport) -> Operat
         raise InputError(*in_grid.problems, *resolver.problems)
     grid = defaults.with_voltages(grid, scenario.assume, report)
     grid = earthing.with_assumptions(grid, scenario.assume.zero_sequence, report)
-    grid, resolver.merged = with_merged_lines(grid, scenario, report)
+    grid = with_merged_lines(earthing.without_idle_transformers(grid), scenario, resolver)
     grid = with_renewables(grid, scenario, resolver)
     grid = defaults.with_source_data(grid, scenario.assume, report)
     plausibility.warn_of_percentages(scenario, report)
@@ -104,19 +105,21 @@ def reapply(scenario: Scenario, base_grid: Grid, report: ImportReport) -> Operat
     return _condition(scenario, base_grid, base_grid, NameResolver(scenario.locations, report))
 
 
-def with_merged_lines(
-    grid: Grid, scenario: Scenario, report: ImportReport
-) -> tuple[Grid, dict[str, str]]:
-    """The grid with sections joined and circuits merged, and where each line that is gone went."""
-    gone: dict[str, str] = {}
+def with_merged_lines(grid: Grid, scenario: Scenario, resolver: NameResolver) -> Grid:
+    """The grid with sections joined, then lines coupled, then circuits merged.
+
+    The resolver learns where each line that is gone went.
+    """
     if scenario.version == 1:
-        warn_of_sections(grid, report)
+        warn_of_sections(grid, resolver.report)
     else:
-        grid, gone = join_sections(grid, report)
+        grid, resolver.merged = join_sections(grid, resolver.report)
+    grid = with_couplings(grid, scenario.couplings, resolver)
     if scenario.grid_options.merge_parallel_lines:
-        grid, circuits = merge_parallel_lines(grid, report)
-        gone = {old: circuits.get(new, new) for old, new in gone.items()} | circuits
-    return grid, gone
+        grid, circuits = merge_parallel_lines(grid, resolver.report)
+        sections = {old: circuits.get(new, new) for old, new in resolver.merged.items()}
+        resolver.merged = sections | circuits
+    return grid
 
 
 def _with_generator_data(grid: Grid, scenario: Scenario, resolver: NameResolver) -> Grid:
@@ -208,7 +211,8 @@ def _contingencies(grid: Grid, limits: Limits, resolver: NameResolver) -> Contin
             candidates.setdefault(group_of.get(element.id, element.id), []).append(element.id)
     outages = tuple(map(tuple, candidates.values()))
     may_close = ties.closable(grid, limits.may_close or (), resolver)
-    return ContingencySet(limits.k, outages, limits.allow_split, may_close=may_close)
+    bounds = limits.k, outages, limits.allow_split
+    return ContingencySet(*bounds, may_close=may_close, earthed_circuits=limits.earthed_circuits)
 
 
 def _groups(grid: Grid, limits: Limits, never: set[str], resolver: NameResolver) -> dict[str, int]:

@@ -19,6 +19,7 @@ from eocs_plugin.grid import (
     Renewable,
     Transformer,
 )
+from eocs_plugin.grid.model import only_earths, switched
 from eocs_plugin.scenario.defaults import PLACEHOLDER_PU, changed, positive
 from eocs_plugin.scenario.sections import (
     AssumedZeroSequence,
@@ -54,6 +55,17 @@ def without_placeholders(grid: Grid) -> Grid:
         return element
 
     return changed(grid, Element, cleared)
+
+
+def without_idle_transformers(grid: Grid) -> Grid:
+    """A transformer on one winding is out, unless that winding earths its bus."""
+
+    def checked(transformer: Transformer) -> Transformer:
+        if not (transformer.in_service and only_earths(transformer)) or is_earthed(transformer):
+            return transformer
+        return replace(switched(transformer, True), in_service=False)
+
+    return changed(grid, Transformer, checked)
 
 
 def _stands_in(z0_ohm: complex | None, z_ohm: complex) -> bool:

@@ -144,6 +144,7 @@ def _scenario(checker: Checker, data: dict[str, Any], read: LearningReader | Non
         assume_renewable=_valid(unnamed),
         generators=basics.generators,
         renewables=tuple(map(_valid, renewables)),
+        couplings=basics.couplings,
         initial_outages=basics.initial_outages,
         relays=basics.relays,
         solver=_valid(solver)[0],

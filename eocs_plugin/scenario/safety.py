@@ -20,6 +20,9 @@ def warn_of_limits(scenario: Scenario, grid: Grid, report: ImportReport) -> None
         report.warn(f"{text}, {_LOW}")
     if left := [each for each in SEQUENCES if each not in (scenario.fault_types or SEQUENCES)]:
         report.warn(f"stage I leaves out {', '.join(left)} faults (settings.fault_types), {_LOW}")
+    if not scenario.limits.earthed_circuits and any(each.z0m_ohm for each in grid.couplings):
+        text = "coupled circuits that are out are never earthed (search.earthed_circuits)"
+        report.warn(f"{text}, {_LOW}")
     if scenario.limits.may_close is None and (ties := open_ties(grid)):
         text = "pickups hold only while these ties stay open; list those that may be closed"
         report.warn(f"{text} under search.may_close, or write [] there", *(t.id for t in ties))

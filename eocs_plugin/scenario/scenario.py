@@ -50,6 +50,7 @@ class Scenario:
     executor: Executor
     exports: tuple[Exporter, ...]
     locations: Locations = field(repr=False, compare=False)
+    couplings: tuple[sections.CouplingData, ...] = ()
 
     @property
     def file(self) -> Path | None:
@@ -85,6 +86,7 @@ class Scenario:
             "grid": self._grid(),
             "assume": dump(self.assume) | {"renewable": unnamed},
             "generators": {name: dump(data) for name, data in self.generators.items()},
+            "couplings": [dump(data) for data in self.couplings],
             "renewables": [sections.RENEWABLES.dump(*entry) for entry in self.renewables],
             "initial_outages": list(self.initial_outages),
             "relays": None if self.relays is None else list(self.relays),

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
@@ -237,8 +237,40 @@ class Placement(Options):
         return self
 
 
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class CouplingData(Options):
+    """The zero-sequence mutual impedance of two lines. It wins over the grid's for that pair."""
+
+    lines: Annotated[tuple[Name, ...], Field(min_length=2, max_length=2)]
+    """The two lines."""
+    z0m_to_z0: float | None = Field(default=None, ge=0, lt=1)
+    """Z0m over the Z0 of the coupled parts. 0 says that the lines are not coupled."""
+    r0m_ohm: float | None = Field(default=None, ge=0)
+    """The mutual resistance, with `x0m_ohm`."""
+    x0m_ohm: float | None = Field(default=None, ge=0)
+    """The mutual reactance, in place of `z0m_to_z0`."""
+    parts: tuple[tuple[Share, Share], tuple[Share, Share]] = ((0, 1), (0, 1))
+    """Where it starts and ends on each line, as shares of the length from the line's first bus."""
+    opposite: bool | None = None
+    """Whether the lines' first buses are at opposite ends. By default a shared bus tells."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.z0m_to_z0 is None) == (self.x0m_ohm is None):
+            raise ValueError("give either z0m_to_z0 or x0m_ohm")
+        if self.r0m_ohm is not None and self.x0m_ohm is None:
+            raise ValueError("r0m_ohm needs x0m_ohm")
+        if any(start >= end for start, end in self.parts):
+            raise ValueError("each of the parts must start before it ends")
+        return self
+
+
 class Limits(Options):
     """The outage sets that a search considers."""
+
+    version_1_defaults: ClassVar = {"earthed_circuits": False}
 
     k: int = Field(default=2, ge=0)
     """The most outages at a time, beyond the initial ones."""
@@ -252,6 +284,8 @@ class Limits(Options):
     """Whether outages may split the grid."""
     may_close: Names | None = None
     """Open ties that may be closed, or `all` open lines and couplers. Each counts as an outage."""
+    earthed_circuits: bool = True
+    """Whether a coupled circuit that is out is also searched as earthed at both ends."""
 
 
 class Basics(Options):
@@ -261,6 +295,8 @@ class Basics(Options):
     """Version 2 gives safe settings. Version 1 is the paper's model, which can understate."""
     generators: dict[Name, GeneratorData] = Field(default_factory=dict)
     """Data of single machines, by id or name. They win over the grid's."""
+    couplings: Annotated[tuple[CouplingData, ...], BeforeValidator(as_list)] = ()
+    """Mutual couplings of lines, beside those that the grid's file gives."""
     initial_outages: Names = ()
     """Elements that are out before the search begins."""
     relays: Annotated[Names, Field(min_length=1)] | None = None

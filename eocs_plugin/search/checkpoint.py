@@ -48,6 +48,8 @@ class CheckpointKey:
     search: Search
     contingencies: ContingencySet
     case: Case = "max"
+    earthed: tuple[str, ...] = ()
+    """The circuits that are out from the start, and earthed."""
 
     @cached_property
     def digest(self) -> str:
@@ -55,7 +57,8 @@ class CheckpointKey:
         # Version 1 of a scenario calls rows proved that version 2, with the same options, bounds.
         if getattr(self.search, "may_skip_unproved", False):
             parts.append(("may_skip_unproved", {}))
-        return _digest((self.grid.fingerprint, parts, self.contingencies, self.case))
+        condition = self.grid.fingerprint, self.contingencies, self.case, self.earthed
+        return _digest((*condition, parts))
 
 
 class Checkpoint:

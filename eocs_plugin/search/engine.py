@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from eocs_plugin.faults import Network, ShortCircuit
-from eocs_plugin.faults.kinds import SequenceConnection, branch_weights, sequence_connections
+from eocs_plugin.faults.kinds import SequenceConnection, sequence_connections
 from eocs_plugin.faults.network import BASE_MVA
 from eocs_plugin.grid import Relay, Terminal
 from eocs_plugin.kernels.branch_and_bound import search_batch
@@ -24,13 +24,13 @@ from eocs_plugin.kernels.byref import ByReference
 from eocs_plugin.kernels.constants import BEST_SET, GO, NO_INFEED_SET, RELAX, STOP, TIE_TOLERANCE
 from eocs_plugin.kernels.inputs import Batch, NetworkData, PackedQuery, Term, new_results, records
 from eocs_plugin.kernels.workspace import Workspace, new_workspace
+from eocs_plugin.search.measures import measured
 from eocs_plugin.search.passivity import Passivity
 from eocs_plugin.search.queries import (
     INFEEDS,
     ContingencySet,
     CurrentQuery,
     QueryResult,
-    measured_phases,
     refuse_resonance,
     status,
 )
@@ -174,15 +174,14 @@ def _pack(
     fault, first_term, first_extra = query.fault, len(terms), len(extras)
     connections = sequence_connections(fault.type, network.is_earthed(fault.bus))
     row, counts = 0, []
-    for place in query.fraction:
-        if place is None:
+    for part in measured(network, query):
+        if part is None:
             counts.append(0)
             continue
-        terminal = network.terminal(place.element, place.bus)
-        phases = branch_weights(measured_phases(network, query, place.bus), terminal)
+        place, branches, phases = part
         for weights in phases:
-            weighted = zip(terminal, weights, strict=True)
-            terms += [(row, network.earth + branch, w) for (_, branch, _), w in weighted if w]
+            weighted = zip(branches, weights, strict=True)
+            terms += [(row, network.earth + branch, w) for branch, w in weighted if w]
             if place.element == fault.line:
                 share = _share_of_fault(network, fault, place.bus)
                 for number, connection in enumerate(connections):
@@ -247,6 +246,7 @@ def _add_connections(
     extras: list[tuple[int, int, complex]],
 ) -> float:
     """Add the rows of the fault's connections. Returns the base voltage at the fault."""
+    points: list[list[tuple[int, complex]]]
     if fault.line is None:
         points = [[(node, 1.0)] for node in network.nodes(fault.bus)]
         series_pu = [0j] * network.sequences
@@ -256,6 +256,12 @@ def _add_connections(
         weights = 1 - share, -share * network.taps.item(branches[0], 1)
         points = [
             list(zip(network.ends[branch].tolist(), weights, strict=True)) for branch in branches
+        ]
+        # The fault's current flows along only a part of the line, and so of each coupling.
+        along = 1 - fault.position if network.line_end(fault.line, fault.bus) else fault.position
+        points[-1] += [
+            (network.earth + each.other, (share - each.share_before(along)) * each.z_pu)
+            for each in network.mutuals.get(branches[-1], ())
         ]
         length = fault.position if fault.far_end_open else share * (1 - share)
         series_pu = [length * network.z_pu.item(branch) for branch in branches]

@@ -1,5 +1,6 @@
 """The search to check the others by: every outage set in turn, each solved from scratch."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -9,21 +10,22 @@ import numpy as np
 
 from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.faults import Network, ShortCircuit
-from eocs_plugin.faults.kinds import Weights, branch_weights, sequence_connections
+from eocs_plugin.faults.kinds import Weights, sequence_connections
+from eocs_plugin.faults.mna import Mutual, Mutuals
 from eocs_plugin.faults.network import BASE_MVA, LEAST_PU
 from eocs_plugin.faults.solver import Fault, FaultLocation, FaultSolver
-from eocs_plugin.grid import Relay, Terminal
+from eocs_plugin.grid import Relay
 from eocs_plugin.kernels.compiler import Reals
 from eocs_plugin.kernels.constants import NO_CURRENT_KA, NO_VALUE, ONE_SOLUTION, ROUNDING_PU
 from eocs_plugin.kernels.topology import can_carry_current, new_path_search
 from eocs_plugin.search.interface import QuerySearch, QuerySolver
+from eocs_plugin.search.measures import Measured, measured
 from eocs_plugin.search.queries import (
     BestSet,
     ContingencySet,
     CurrentQuery,
     Infeed,
     QueryResult,
-    measured_phases,
 )
 
 _BATCH = 32
@@ -61,15 +63,16 @@ class _Enumeration:
         evaluators = [ReferenceEvaluator(initial, query) for query in queries]
         searches = [(e, BestSet(e.query, *e.objective(FaultSolver(e.network)))) for e in evaluators]
         sizes = range(1, min(self.contingencies.k, len(candidates)) + 1)
-        for chosen in chain.from_iterable(combinations(candidates, size) for size in sizes):
+        numbers, ids = range(len(candidates)), self.contingencies.ids
+        for chosen in chain.from_iterable(combinations(numbers, size) for size in sizes):
             if self.cancelled:
                 break
             solver = cache(self._solver)
             for evaluator, best in searches:
                 protected = best.query.protected
-                if best.initial == NO_VALUE or any(protected.issuperset(ids) for ids in chosen):
+                if best.initial == NO_VALUE or not all(ids([n], protected) for n in chosen):
                     continue
-                outages = tuple(id_ for ids in chosen for id_ in ids if id_ not in protected)
+                outages = ids(chosen, protected)
                 if after := solver(evaluator.network, outages):
                     best.offer(outages, *evaluator.objective(after))
         return [best.result("proved", evaluator.infeed) for evaluator, best in searches]
@@ -100,7 +103,7 @@ class ReferenceEvaluator:
         self._converters = initial.converters_feeding(near)
         self.infeed: Infeed = self._look_behind() if query.is_shielded else "ok"
         self._draws = bool(sequence_connections(fault.type, whole.is_earthed(fault.bus)))
-        self._terminals = [relay and self._terminal(whole, relay) for relay in query.fraction]
+        self._terminals = [each and self._terminal(whole, each) for each in measured(whole, query)]
 
     def objective(self, solver: FaultSolver) -> tuple[float, int]:
         """The query's fraction with further outages, and the kernels' code for the solutions."""
@@ -126,20 +129,19 @@ class ReferenceEvaluator:
             network = solver.network
             paths = new_path_search(network.earth + 1, len(network.z_pu))
             paths.is_injected[[*self._location.nodes, *fault.converter_nodes]] = True
-            measured = (b for b in compress(branches, map(any, weights.T)) if network.closed[b])
+            weighted = (b for b in compress(branches, map(any, weights.T)) if network.closed[b])
             if not any(
-                can_carry_current(network.graph, paths, b, *network.ends[b]) for b in measured
+                can_carry_current(network.graph, paths, b, *network.ends[b]) for b in weighted
             ):
                 most = 0 * most
         return least, np.where(most < NO_CURRENT_KA, 0.0, most)
 
-    def _terminal(self, whole: Network, place: Relay | Terminal) -> tuple[Weights, list[int]]:
+    def _terminal(self, whole: Network, part: Measured) -> tuple[Weights, list[int]]:
         """The branches whose currents make up a terminal's, after their weights in each phase."""
-        terminal = whole.terminal(place.element, place.bus)
-        branches = [branch for _, branch, _ in terminal]
+        place, branches, weights = part
         if place.element == self.query.fault.line and whole.line_end(place.element, place.bus):
             branches[: whole.sequences] = range(len(whole.z_pu), len(self.network.z_pu))
-        return branch_weights(measured_phases(whole, self.query, place.bus), terminal), branches
+        return weights, branches
 
     def _look_behind(self) -> Infeed:
         """Keep only the converters on the relay's side of the fault, and tell what feeds it."""
@@ -181,4 +183,17 @@ def _cut_at(network: Network, fault: ShortCircuit) -> Network:
         sequence=network.sequence[order],
         closed=closed,
         is_voltage_source=network.is_voltage_source[order],
+        mutuals=_cut_mutuals(network.mutuals, series[-1], int(halves[-1]), share),
     )
+
+
+def _cut_mutuals(mutuals: Mutuals, branch: int, half: int, share: float) -> Mutuals:
+    """Each half of a branch that was cut at `share` of its length takes its part of a coupling."""
+    cut = defaultdict[int, list[Mutual]](list)
+    for own, listed in mutuals.items():
+        cut[own] += [each for each in listed if branch not in (own, each.other)]
+    for each in mutuals.get(branch, ()):
+        for own, part in (branch, each.share_before(share)), (half, 1 - each.share_before(share)):
+            cut[own].append(Mutual(each.other, part * each.z_pu))
+            cut[each.other].append(Mutual(own, part * each.z_pu))
+    return dict(cut)

@@ -16,9 +16,11 @@ from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.errors import InputError, did_you_mean
 from eocs_plugin.executor import Executor, Threads
 from eocs_plugin.faults import FaultMethod, Network
-from eocs_plugin.faults.kinds import SEQUENCES, FaultType
+from eocs_plugin.faults.coupling import earthing_id
+from eocs_plugin.faults.kinds import SEQUENCES, ZERO, FaultType
 from eocs_plugin.faults.method import Case
 from eocs_plugin.grid import (
+    Earthing,
     Feeder,
     Grid,
     Impedance,
@@ -31,6 +33,7 @@ from eocs_plugin.grid import (
 )
 from eocs_plugin.grid.report import Note
 from eocs_plugin.kernels.compiler import Reals
+from eocs_plugin.search import earthed as earthing
 from eocs_plugin.search import worst_case
 from eocs_plugin.search.checkpoint import Checkpoint, CheckpointKey
 from eocs_plugin.search.evaluator import OutageEvaluator
@@ -40,11 +43,12 @@ from eocs_plugin.search.queries import (
     CurrentQuery,
     QueryResult,
     WorstCase,
+    earth_loop,
     largest_current,
     most_extreme,
 )
 
-_CAN_GO_OUT = Line, Impedance, Transformer, Machine, Feeder, Motor
+_CAN_GO_OUT = Line, Impedance, Transformer, Machine, Feeder, Motor, Earthing
 _MOST_KEPT_ELEMENTS = 20_000
 """Studies with closed ties are kept for later queries until their grids have so many in all."""
 
@@ -81,7 +85,7 @@ class FaultStudy:
 
     def __post_init__(self) -> None:
         self._reported: set[Network] = set()
-        self._solvers: dict[Network, QuerySolver] = {}
+        self._solvers: dict[tuple[Network, tuple[str, ...]], QuerySolver] = {}
         self._evaluators: dict[tuple[Network, int], OutageEvaluator] = {}
         self._results: dict[Case, dict[CurrentQuery, QueryResult]] = {"max": {}, "min": {}}
         self._with_ties: dict[tuple[str, ...], FaultStudy] = {}
@@ -166,7 +170,7 @@ class FaultStudy:
             if query.also:
                 second = replace(query, relay=query.also, over=None, also=None)
                 changes = *results[number].outages, *results[number].closed
-                also_ka = self.currents([second], [changes], case).item()
+                also_ka = self.currents([second], [changes], case, results[number].earthed).item()
                 results[number] = replace(results[number], also_ka=also_ka)
         return results
 
@@ -207,11 +211,15 @@ class FaultStudy:
     def guessed_worst_case(self, relay: Relay, guess: QueryResult) -> WorstCase:
         """A relay's worst type of fault under the outages that were guessed for three phases."""
         queries = [largest_current(relay, kind) for kind in self.fault_types]
-        currents_ka = self.currents(queries, [(), (*guess.outages, *guess.closed)]).T.tolist()
-        by_type = {
-            kind: guess if kind == "3ph" and guess.value else worst_case.under_guess(guess, *ka)
-            for kind, ka in zip(self.fault_types, currents_ka, strict=True)
-        }
+        changes, by_type = (*guess.outages, *guess.closed), dict[FaultType, QueryResult]()
+        out = self._coupled_out(changes) if self.contingencies.earthed_circuits else []
+        for lines in earthing.choices(out):
+            currents_ka = self.currents(queries, [(), changes], earthed=lines).T.tolist()
+            for kind, ka in zip(self.fault_types, currents_ka, strict=True):
+                found = replace(worst_case.under_guess(guess, *ka), earthed=lines)
+                by_type[kind] = most_extreme((by_type.get(kind, found), found))[1]
+        if guess.value and "3ph" in by_type:
+            by_type["3ph"] = guess
         return worst_case.worst_of(relay, guess, by_type, self._earthed_network)
 
     def currents(
@@ -219,6 +227,7 @@ class FaultStudy:
         queries: Sequence[CurrentQuery],
         outage_sets: Sequence[Collection[str]],
         case: Case = "max",
+        earthed: Collection[str] = (),
     ) -> Reals:
         """Calculate each query's current or ratio under each outage set. Its goal plays no part.
 
@@ -226,6 +235,7 @@ class FaultStudy:
             outage_sets: The ids of the branches and machines that are out in each set. They need
                 not be within the study's contingencies. A tie that may close is closed if named.
             case: Whether the sources are at their maximum or their minimum.
+            earthed: The coupled circuits that are earthed at both ends wherever they are out.
 
         Returns:
             A row for each set and a column for each query, in kA. A terminal that is out or has
@@ -238,19 +248,25 @@ class FaultStudy:
         for row, ids in enumerate(outage_sets):
             by_ties[frozenset(ids).intersection(self.contingencies.may_close)].append(row)
         for ties, rows in by_ties.items():
-            sets = [set(outage_sets[row]) - ties for row in rows]
-            values[rows] = self.with_closed(ties)._currents(queries, sets, case)
+            study, sets = self.with_closed(ties), [set(outage_sets[row]) - ties for row in rows]
+            for ids in sets if earthed else ():
+                ids |= {earthing_id(line) for line in study._coupled_out(ids) if line in earthed}
+            values[rows] = study._currents(queries, sets, case)
         return values
 
     def searched(
         self, queries: Sequence[CurrentQuery], case: Case, search: Search
     ) -> dict[CurrentQuery, QueryResult]:
         """New results from this search. With ties closed, the study's own takes its place."""
-        found, may_close = self._search(queries, case, search), self.contingencies.may_close
+        found, may_close = (
+            self._in_each_earthing(queries, case, search),
+            self.contingencies.may_close,
+        )
         sizes = range(1, min(self.contingencies.k, len(may_close)) + 1 if found else 0)
         total = sum(math.comb(len(may_close), size) for size in sizes)
         for done, ties in enumerate(chain.from_iterable(combinations(may_close, n) for n in sizes)):
-            for query, result in self.with_closed(ties)._search(queries, case, self.search).items():
+            results = self.with_closed(ties)._in_each_earthing(queries, case, self.search)
+            for query, result in results.items():
                 alternatives = found[query], replace(result, closed=ties, sourceless=None)
                 found[query] = most_extreme(alternatives, query.goal)[1]
             self.progress("Closing ties", done + 1, total)
@@ -276,6 +292,33 @@ class FaultStudy:
     def _earthed_network(self, ties: Collection[str]) -> Network:
         return self.with_closed(ties).network("max", SEQUENCES["1ph"])
 
+    def _coupled_out(self, outages: Collection[str]) -> list[str]:
+        """The coupled circuits that are out with these outages."""
+        grid = self.grid
+        lines = dict.fromkeys(id_ for each in grid.couplings for id_ in each.lines)
+        working = {line.id for line in grid.working(Line)} if lines else set()
+        return [id_ for id_ in lines if id_ in outages or id_ not in working]
+
+    def _in_each_earthing(
+        self, queries: Sequence[CurrentQuery], case: Case, search: Search
+    ) -> dict[CurrentQuery, QueryResult]:
+        """Earthing a circuit that is out from the start is no outage, so it is searched apart."""
+        found = self._search(queries, case, search)
+        if not (self.grid.couplings and self.contingencies.earthed_circuits):
+            return found
+        if not (to_earth := [query for query in found if SEQUENCES[query.fault.type] > ZERO]):
+            return found
+        network = self.network(case, SEQUENCES["1ph"])
+        for lines in earthing.choices(earthing.out_from_start(network))[1:]:
+            for query, result in self._search(to_earth, case, search, lines).items():
+                alternatives = found[query], replace(result, sourceless=None)
+                found[query] = most_extreme(alternatives, query.goal)[1]
+        if unproved := earthing.left_unproved(network, self._outages):
+            self.report.warn(earthing.TOO_MANY, *unproved)
+            self.log_warnings()
+            found |= {query: replace(found[query], proof="heuristic") for query in to_earth}
+        return found
+
     def _currents(
         self, queries: Sequence[CurrentQuery], outage_sets: Sequence[Collection[str]], case: Case
     ) -> Reals:
@@ -295,33 +338,43 @@ class FaultStudy:
         )
 
     def _search(
-        self, queries: Sequence[CurrentQuery], case: Case, search: Search
+        self,
+        queries: Sequence[CurrentQuery],
+        case: Case,
+        search: Search,
+        earthed: tuple[str, ...] = (),
     ) -> dict[CurrentQuery, QueryResult]:
         distinct, saved = dict.fromkeys(queries), None
         if self.checkpoint and isinstance(search, QuerySearch):
-            key = CheckpointKey(self.grid, self.method, search, self._outages, case)
+            key = CheckpointKey(self.grid, self.method, search, self._outages, case, earthed)
             saved = self.checkpoint.section(key)
         found = saved.known(distinct) if saved else {}
         for network, part in self._by_network((q for q in distinct if q not in found), case):
-            prepare = partial(self._solver, search, network)
+            outages = earthing.with_earthed_outages(network, self._outages)
+            prepare = partial(self._solver, search, network, outages, earthed)
             try:
-                jobs = solve_in_jobs(search, prepare, network, self._outages, part, self.executor)
+                jobs = solve_in_jobs(search, prepare, network, outages, part, self.executor)
                 with closing(jobs):
                     for results in jobs:
+                        for query, each in results.items() if network.mutuals else ():
+                            results[query] = earthing.with_earthed_named(each, earthed)
                         found |= results
                         if saved:
                             saved.add(results)
                         self.progress("Searching", len(found), len(distinct))
             except BaseException:
-                self._solvers.pop(network, None)  # It has been cancelled.
+                self._solvers.pop((network, earthed), None)  # It has been cancelled.
                 raise
         return found
 
-    def _solver(self, search: Search, network: Network) -> QuerySolver:
-        solvers = self._solvers if search is self.search else {}
-        if network not in solvers:
-            solvers[network] = search.query_solver(network, self._outages, self.progress)
-        return solvers[network]
+    def _solver(
+        self, search: Search, network: Network, outages: ContingencySet, earthed: tuple[str, ...]
+    ) -> QuerySolver:
+        solvers, key = self._solvers if search is self.search else {}, (network, earthed)
+        if key not in solvers:
+            network = network.without(list(map(earthing_id, earthed))) if earthed else network
+            solvers[key] = search.query_solver(network, outages, self.progress)
+        return solvers[key]
 
     def _by_network(
         self, queries: Iterable[CurrentQuery], case: Case
@@ -339,7 +392,9 @@ class FaultStudy:
 
     @cached_property
     def _outage_numbers(self) -> dict[str, int]:
-        ids = (element.id for element in self.grid.elements if isinstance(element, _CAN_GO_OUT))
+        ids = [element.id for element in self.grid.elements if isinstance(element, _CAN_GO_OUT)]
+        # A circuit is earthed only after all outages, so that every step is a real network.
+        ids += dict.fromkeys(earthing_id(id_) for each in self.grid.couplings for id_ in each.lines)
         return {id_: number for number, id_ in enumerate(ids)}
 
     def _outage_number(self, id_: str) -> int:
@@ -358,6 +413,11 @@ def _causes(network: Network, query: CurrentQuery) -> Iterator[str]:
             yield f"{terminal.id} is no terminal of a branch, a machine or an external grid"
         elif element.id not in network.branches:
             yield f"{terminal.id} carries no current in this case, or is out of service"
+    if query.measure == "earth_loop" and not (
+        isinstance(query.relay, Relay)
+        and replace(query, phase_shift=True) == earth_loop(query.relay, query.goal)
+    ):
+        yield "an earth loop is measured only for a phase-to-earth fault on the remote bus"
     if fault.bus not in network.node:
         yield f"the faulted bus '{fault.bus}' is unknown or out of service"
     elif fault.line is not None:

@@ -25,7 +25,7 @@ class Passivity:
     def __init__(self, network: Network, bounds: ContingencySet) -> None:
         self._network, self._k = network, bounds.k
         angles = np.angle(network.z_pu[network.closed])
-        self._holds = bool(np.ptp(angles) < 0.99 * math.pi)
+        self._holds = bool(np.ptp(angles) < 0.99 * math.pi) and not network.mutuals
         if self._holds:
             turned = network.z_pu * np.exp(-0.5j * (angles.min() + angles.max()))
             self._weight = turned.real
@@ -39,7 +39,7 @@ class Passivity:
         self._detour = cache(self._longest_detour)
 
     def most_ka(self, relay: Relay, fault_type: FaultType = "3ph") -> float:
-        """The bound on a relay's current. Infinite where reactances of both signs can resonate."""
+        """The bound on a relay's current. Infinite with couplings, or reactances of both signs."""
         if not self._holds:
             return math.inf
         network, solver = self._network, self._losses

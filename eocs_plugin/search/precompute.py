@@ -7,6 +7,7 @@ import numpy as np
 
 from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.faults import Network
+from eocs_plugin.faults.coupling import element_of
 from eocs_plugin.faults.graph import make_graph
 from eocs_plugin.faults.kinds import POSITIVE, ZERO
 from eocs_plugin.kernels.compiler import Ints
@@ -57,25 +58,30 @@ def precompute(
         modes=modes,
         gains=gains,
         pairs=pairs.lay_out(blocks, modes, gains),
+        most_mutuals=max(map(len, network.mutuals.values()), default=0),
     )
 
 
 def _candidates(network: Network, contingencies: ContingencySet) -> Candidates:
-    """Each candidate's branches, less unearthed zero-sequence ones."""
-    counts = ((network.sequence != ZERO) | network.alive[network.ends[:, 0]]).tolist()
+    """Each candidate's branches, less zero-sequence ones that can carry nothing."""
+    counts = ((network.sequence != ZERO) | network.carries).tolist()
     listed = [
         [
-            (branch, branches[0])
-            for branches in (network.branches.get(id_, ()) for id_ in ids)
-            for branch in branches
+            (branch, (network.branches.get(element_of(id_)) or network.branches[id_])[0])
+            for id_ in ids
+            for branch in network.branches.get(id_, ())
             if contingencies.k and counts[branch]
         ]
         for ids in contingencies.candidates
     ]
     widths, owner = np.array(list(map(len, listed)), np.int64), np.full(len(network.z_pu), -1)
     branch, element = np.array(list(chain(*listed)), np.int64).reshape(-1, 2).T.copy()
-    owner[branch] = np.repeat(np.arange(len(widths)), widths)
-    return Candidates(starts(widths), branch, element, owner)
+    owner[branch[::-1]] = np.repeat(np.arange(len(widths)), widths)[::-1]
+    twin = np.full(len(widths), -1)
+    for number, ids in enumerate(contingencies.candidates[1:] if network.mutuals else ()):
+        if ids[:1] == contingencies.candidates[number][:1]:
+            twin[number] = number + 1
+    return Candidates(starts(widths), branch, element, owner, twin)
 
 
 def supply_cuts(network: Network) -> Cuts:

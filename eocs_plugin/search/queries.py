@@ -8,8 +8,9 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal, get_args
 
 from eocs_plugin.errors import InputError, Problem
-from eocs_plugin.faults import Network, ShortCircuit
-from eocs_plugin.faults.kinds import FaultType, Measure, Weights, phase_weights
+from eocs_plugin.faults import ShortCircuit
+from eocs_plugin.faults.coupling import element_of
+from eocs_plugin.faults.kinds import FaultType, Measure
 from eocs_plugin.faults.mna import RESONANCE, RESONANT_PU
 from eocs_plugin.grid import Relay, Terminal
 from eocs_plugin.kernels.constants import (
@@ -55,6 +56,11 @@ class ContingencySet:
 
     A `FaultStudy` closes them itself, so a search is never given any.
     """
+    earthed_circuits: bool = field(default=True, kw_only=True)
+    """Whether a coupled circuit that is out is also taken as earthed at both ends.
+
+    A search for earth faults then gets such a candidate twice in a row: open, and earthed.
+    """
 
     @property
     def size(self) -> int:
@@ -64,7 +70,8 @@ class ContingencySet:
 
     def ids(self, numbers: Iterable[int], protected: Collection[str] = ()) -> tuple[str, ...]:
         """The elements of the candidates at these positions, less any that are `protected`."""
-        return tuple(id_ for n in numbers for id_ in self.candidates[n] if id_ not in protected)
+        ids = (id_ for n in numbers for id_ in self.candidates[n])
+        return tuple(id_ for id_ in ids if element_of(id_) not in protected)
 
 
 @dataclass(frozen=True)
@@ -76,7 +83,7 @@ class CurrentQuery:
     fault: ShortCircuit
     goal: Literal["max", "min"] = "max"
     measure: Measure = "phase"
-    """The largest phase current, or the earth current 3I0."""
+    """The largest phase current, or the earth current 3I0. For the third, see `earth_loop`."""
     over: Relay | Terminal | None = None
     """If given, the query is for the current at `relay` divided by the current here."""
     also: Relay | Terminal | None = field(default=None, kw_only=True)
@@ -122,11 +129,9 @@ class CurrentQuery:
         return 1 / objective if objective > 0 else None
 
 
-def measured_phases(network: Network, query: CurrentQuery, bus: str) -> Weights:
-    """The weights of the sequence currents in each phase that a query measures at this bus."""
-    shifted = query.phase_shift and query.fault.type != "3ph" and bus != query.fault.bus
-    hours = network.clock.hours(query.fault.bus, bus) if shifted else 0
-    return phase_weights(query.measure, query.fault.type, hours)
+def earth_loop(relay: Relay, goal: Literal["max", "min"]) -> CurrentQuery:
+    """The size in ohms of U / (I + k0 * 3I0), for a phase-to-earth fault on the remote bus."""
+    return CurrentQuery(relay, ShortCircuit(relay.remote_bus, "1ph"), goal, "earth_loop", relay)
 
 
 def largest_current(
@@ -163,6 +168,8 @@ class QueryResult:
     """The current at the query's `also`, under `outages`."""
     closed: tuple[str, ...] = field(default=(), kw_only=True)
     """The ties that are closed beside `outages`."""
+    earthed: tuple[str, ...] = field(default=(), kw_only=True)
+    """The coupled circuits that are earthed: among `outages`, or out from the start."""
     solutions: Solutions = field(default="one", kw_only=True)
     """Of the converters' equations under `outages`. Of ``several``, the most extreme counts.
 
@@ -225,8 +232,9 @@ class WorstCase:
     initial_fault_type: FaultType = "3ph"
     """The type of fault that gives `i_initial_ka`."""
     closed: tuple[str, ...] = ()
+    earthed: tuple[str, ...] = ()
     solutions: Solutions = "one"
-    """This and the last are as in `QueryResult`."""
+    """This and the last two are as in `QueryResult`."""
     earth_only: bool = False
     """Whether its `weak_infeed` is an earthed star point, which feeds only earth faults."""
 
@@ -244,6 +252,7 @@ class WorstCase:
             i_found_ka=result.found,
             fault_type=fault_type,
             closed=result.closed,
+            earthed=result.earthed,
             solutions=result.solutions,
         )
 
@@ -252,7 +261,9 @@ class WorstCase:
         """The same, as the result of `largest_current`."""
         values = self.i_initial_ka, self.i_max_ka, self.outages, self.proof, self.settled
         more = self.i_found_ka, None, self.infeed, self.sets_solved
-        return QueryResult(*values, *more, closed=self.closed, solutions=self.solutions)
+        return QueryResult(
+            *values, *more, closed=self.closed, earthed=self.earthed, solutions=self.solutions
+        )
 
 
 class BestSet:

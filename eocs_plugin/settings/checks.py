@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 from eocs_plugin import wording
 from eocs_plugin.grid import Relay
+from eocs_plugin.grid.couplings import without_data
 from eocs_plugin.search.queries import exceeds
 from eocs_plugin.settings.currents import CurrentRequest, RelayCurrents, line_fault
+from eocs_plugin.settings.rule import RuleContext
 from eocs_plugin.settings.sheet import Severity
 from eocs_plugin.settings.stages import StageType
 from eocs_plugin.settings.steps import Quantity, formula_step
@@ -140,3 +142,15 @@ def least_reach(
         for relay in requests:
             brackets[relay].take(found.get(relay))
     return {relay: (each.near, each.reached) for relay, each in brackets.items()}
+
+
+def check_couplings(context: RuleContext, rule: str, relays: Sequence[Relay]) -> None:
+    """Tell of parallel circuits whose coupling is not known."""
+    lines = without_data(context.grid, context.faults.network().node)
+    text = (
+        "parallel circuits have no coupling data; on shared towers an earth fault can reach "
+        "further than set for, so state them under couplings"
+    )
+    for relay in (relay for relay in relays if relay.line in lines):
+        context.worksheets.of(rule, relay).flag("no_coupling", Severity.NOTE, text)
+        context.faults.report.warn(text, relay.line)

@@ -118,6 +118,16 @@ class RelayCurrents:
             requests[relay, other] = CurrentRequest(meaning, relay, faults, over=other)
         return {pair: reciprocal(value) for pair, value in self.ratios(requests).items()}
 
+    def earth_loops(
+        self, relays: Iterable[Relay], goal: Literal["max", "min"]
+    ) -> dict[Relay, Quantity]:
+        """The extreme impedance that each measures for a phase-to-earth fault on its remote bus."""
+        size = "largest" if goal == "max" else "smallest"
+        meaning = f"{size} impedance of the earth loop for a fault on the remote bus"
+        faults = {r: CurrentRequest(meaning, r, [ShortCircuit(r.remote_bus)], r) for r in relays}
+        loops = replace(self, measure="earth_loop", types=("1ph",), largest_types=())
+        return loops._extremes(faults, goal, loops._cases) if faults else {}
+
     @cached_property
     def _cases(self) -> list[Case]:
         """Both cases, or only the maximum one if the minimum one has the same network."""
@@ -172,9 +182,16 @@ def _quantity(
         return None
     sourceless = result.sourceless if query.goal == "min" else None
     condition = Condition(
-        query.fault, case, result.outages, sourceless, result.closed, result.solutions
+        query.fault,
+        case,
+        result.outages,
+        sourceless,
+        result.closed,
+        result.solutions,
+        result.earthed,
     )
-    return Quantity(meaning, result.value, "" if query.over else "kA", condition, result.proof)
+    unit = "ohm" if query.measure == "earth_loop" else "" if query.over else "kA"
+    return Quantity(meaning, result.value, unit, condition, result.proof)
 
 
 def _more_extreme(old: Quantity, new: Quantity, goal: str) -> Quantity:

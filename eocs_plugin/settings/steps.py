@@ -36,6 +36,8 @@ class Condition:
     closed: tuple[str, ...] = ()
     """The ties that are closed."""
     solutions: Solutions = "one"
+    earthed: tuple[str, ...] = ()
+    """The coupled circuits that are out, and earthed at both ends."""
 
     @property
     def fault_text(self) -> str:
@@ -53,6 +55,7 @@ class Condition:
         parts = (
             self.fault_text,
             outages,
+            f"{', '.join(self.earthed)} earthed" if self.earthed else "",
             closed,
             f"{self.case}imum case",
             _SOLUTIONS[self.solutions],

@@ -19,8 +19,8 @@ from eocs_plugin.settings.steps import Step
 from eocs_plugin.settings.worksheet import Worksheets
 
 _STEP_COLUMNS = "column", "step", "value", "unit", "formula", "numbers"
-_CONDITION_COLUMNS = "fault", "case", "outages", "sourceless", "proof", "closed"
-_NEWER_COLUMNS = {"fault_type", "closed", "directional"}
+_CONDITION_COLUMNS = "fault", "case", "outages", "sourceless", "proof", "closed", "earthed"
+_NEWER_COLUMNS = {"fault_type", "closed", "earthed", "directional"}
 """Release 0.1 did not have these, so a plugin's rule may be using their names."""
 
 
@@ -98,6 +98,7 @@ def _found(grid: Grid, extremes: Sequence[WorstCase]) -> Columns:
         "i_max_ka": [math.nan if is_unbounded(e) else e.i_max_ka for e in extremes],
         "outages": [wording.joined(e.outages) for e in extremes],
         "closed": [wording.joined(e.closed) for e in extremes],
+        **({"earthed": [wording.joined(e.earthed) for e in extremes]} if grid.couplings else {}),
         "fault_type": [e.fault_type if e.i_max_ka else "" for e in extremes],
     }
 
@@ -192,7 +193,8 @@ def _cells(step: Step) -> tuple[str | float, ...]:
     if found := step.condition:
         sourceless = wording.joined(found.sourceless or ())
         deciding = found.fault_text, found.case, wording.joined(found.outages), sourceless
-    return *sums, *deciding, step.proof or "", wording.joined(found.closed if found else ())
+    states = (found.closed, found.earthed) if found else ((), ())
+    return *sums, *deciding, step.proof or "", *map(wording.joined, states)
 
 
 def _named(element: Element) -> str:

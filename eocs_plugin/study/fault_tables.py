@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 import pandas as pd
 
 from eocs_plugin.errors import InputError, in_file
-from eocs_plugin.faults import currents
+from eocs_plugin.faults import Network, currents
+from eocs_plugin.faults.coupling import earthing_id
 from eocs_plugin.faults.kinds import SEQUENCES, FaultType
 from eocs_plugin.faults.method import Case
 from eocs_plugin.faults.switchgear import IMPLAUSIBLE, is_implausible
@@ -19,7 +21,7 @@ from eocs_plugin.kernels.constants import (
     SEVERAL_SOLUTIONS,
     TOO_MANY_SOLUTIONS,
 )
-from eocs_plugin.search import FaultStudy
+from eocs_plugin.search import FaultStudy, earthed
 
 _SOLUTIONS = {
     SEVERAL_SOLUTIONS: "the converters' currents have several solutions, and these are the safest",
@@ -48,14 +50,16 @@ def fault_table(
     with in_file(source):
         bus_id = None if bus is None else NameIndex("bus", grid.buses).find(str(bus)).id
         network = faults.network(case, SEQUENCES[fault_type])
+    fault, networks = (fault_type, resistance_ohm, case), _in_each_earthing(faults, network)
     if bus_id is None:
-        table = _bus_table(
-            grid, currents.bus_currents(network, progress, fault_type, resistance_ohm, case)
-        )
+        tables = [_bus_table(grid, currents.bus_currents(n, progress, *fault)) for n in networks]
     else:
-        table = _branch_table(
-            grid, currents.branch_currents(network, bus_id, fault_type, resistance_ohm, case)
-        )
+        tables = [
+            _branch_table(grid, currents.branch_currents(n, bus_id, *fault)) for n in networks
+        ]
+    table = tables[0]
+    for column in (name for name in table.columns if name.endswith("_ka")):
+        table[column] = (np.max if case == "max" else np.min)([t[column] for t in tables], axis=0)
     for row, code in table.pop("solutions").items():
         if code != ONE_SOLUTION:
             faults.report.warn(_SOLUTIONS[code], str(row))
@@ -65,6 +69,17 @@ def fault_table(
             faults.report.warn(IMPLAUSIBLE, row)
     faults.log_warnings()
     return table
+
+
+def _in_each_earthing(faults: FaultStudy, network: Network) -> Iterator[Network]:
+    out = earthed.out_from_start(network) if faults.contingencies.earthed_circuits else []
+    if len(out) > earthed.MOST_COMBINED:
+        faults.report.warn(earthed.TOO_MANY, *out)
+    elif out:
+        text = "these coupled circuits are out, so each current is the worse of open and earthed"
+        faults.report.assume(text, *out)
+    for lines in earthed.choices(out):
+        yield network.without(list(map(earthing_id, lines))) if lines else network
 
 
 def _bus_table(grid: Grid, rows: list[currents.BusCurrent]) -> pd.DataFrame:

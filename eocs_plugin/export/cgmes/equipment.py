@@ -25,6 +25,7 @@ from eocs_plugin.grid import (
     Transformer,
     Winding,
 )
+from eocs_plugin.grid.model import only_earths
 from eocs_plugin.result import Result
 
 _OUTSIDE = (
@@ -42,6 +43,7 @@ def own_model(result: Result, tripping_limits: bool) -> tuple[Model, bytes]:
     frame = Frame(grid, header)
     # A branch with both ends on one bus carries nothing, and the profile forbids it.
     elements = [e for e in grid.working(Element) if len(e.buses) != 2 or len({*e.buses}) == 2]
+    elements = [element for element in elements if not only_earths(element)]
     line_ends = {line.id: _line(frame, line) for line in elements if isinstance(line, Line)}
     for element in elements:
         _other(frame, element)

@@ -120,6 +120,7 @@ def _findings(row: Row) -> Properties:
         "eocs:Relay.maxCurrent": amperes(row["i_max_ka"]) if row["i_max_ka"] >= 0 else None,
         "eocs:Relay.outages": row["outages"] or None,
         "eocs:Relay.closed": row.get("closed") or None,
+        "eocs:Relay.earthed": row.get("earthed") or None,
         "eocs:Relay.faultType": row.get("fault_type") or None,
         "eocs:Relay.faultMethod": row.get("fault_method"),
         "eocs:Relay.notChecked": row.get("not_checked"),

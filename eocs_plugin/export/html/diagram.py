@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from eocs_plugin.export.html.layout import positions
-from eocs_plugin.grid import Element, Grid, Transformer
+from eocs_plugin.grid import Earthing, Element, Grid, Transformer
+from eocs_plugin.grid.model import all_buses, only_earths
 
 _LONGEST_ID = 16
 _CIRCUIT_GAP = 0.14
@@ -27,11 +28,12 @@ def diagram(grid: Grid) -> dict[str, Any]:
         {
             **_named(element),
             "kind": "transformer" if isinstance(element, Transformer) else element.kind,
-            "buses": [number[bus] for bus in element.buses],
+            "buses": [number[bus] for bus in _ends(element)],
             "on": element.id in working,
             "path": [_xy(point) for point in paths[element.id]],
         }
         for element in grid.elements
+        if not isinstance(element, Earthing)
     ]
     return {"buses": buses, "elements": elements, "placed": placed}
 
@@ -40,22 +42,27 @@ def _paths(grid: Grid, at: dict[str, complex]) -> Iterator[tuple[str, list[compl
     """Parallel circuits are spread apart, and three windings meet in the middle."""
     corridors = defaultdict(list)
     for element in grid.elements:
-        ends = [at[bus] for bus in element.buses]
+        ends = [at[bus] for bus in _ends(element)]
         if len(ends) == 2:
-            corridors[frozenset(element.buses)].append(element)
+            corridors[frozenset(_ends(element))].append(element)
         elif len(ends) == 3:
             middle = sum(ends) / 3
             yield element.id, [ends[0], middle, ends[1], middle, ends[2]]
         else:
             yield element.id, ends
     for circuits in corridors.values():
-        start, end = (at[bus] for bus in circuits[0].buses)
+        start, end = (at[bus] for bus in _ends(circuits[0]))
         across = 1j * (end - start) / max(abs(end - start), 1) * _CIRCUIT_GAP
         for number, circuit in enumerate(circuits):
-            start, end = (at[bus] for bus in circuit.buses)
+            start, end = (at[bus] for bus in _ends(circuit))
             aside, lead = across * (number - (len(circuits) - 1) / 2), 0.2 * (end - start)
             bends = [start + lead + aside, end - lead + aside] if aside else []
             yield circuit.id, [start, *bends, end]
+
+
+def _ends(element: Element) -> tuple[str, ...]:
+    """A transformer that is open on one side is still drawn between its buses."""
+    return all_buses(element) if only_earths(element) else element.buses
 
 
 def _named(element: Element) -> dict[str, str]:

@@ -21,6 +21,7 @@ _HEADINGS = {
     "i_max_ka": "Largest current",
     "outages": "Extreme outages",
     "closed": "Closed ties",
+    "earthed": "Earthed circuits",
 }
 _UNITS = {"ka": "kA", "a": "A", "kv": "kV", "s": "s", "ohm": "Ω", "pu": "pu", "percent": "%"}
 _UNITS |= {"deg": "°", "km": "km"}
@@ -57,8 +58,9 @@ class _Pool:
         fault, grid = condition.fault, self._grid
         line = fault.line and label(grid.element[fault.line])
         place = replace(fault, bus=label(grid.bus[fault.bus]), line=line)
-        outages, closed = _labels(grid, condition.outages), _labels(grid, condition.closed)
-        text = str(replace(condition, fault=place, outages=outages, closed=closed))
+        states = condition.outages, condition.closed, condition.earthed
+        outages, closed, earthed = (_labels(grid, ids) for ids in states)
+        text = str(replace(condition, fault=place, outages=outages, closed=closed, earthed=earthed))
         if condition.sourceless:
             text += f"; no current with {', '.join(_labels(grid, condition.sourceless))} out"
         bolted = condition.case == "max" and fault == ShortCircuit(fault.bus, fault.type)
@@ -71,8 +73,9 @@ def relays(result: Result) -> dict[str, Any]:
     grid, table, pool = result.grid, result.settings, _Pool(result.grid)
     outages = [", ".join(_labels(grid, extreme.outages)) for extreme in result.extremes]
     shown = table[[name for name in table if name not in _SHOWN_OTHERWISE]].assign(outages=outages)
-    closed = [", ".join(_labels(grid, extreme.closed)) for extreme in result.extremes]
-    shown = shown.assign(closed=closed) if any(closed) else shown.drop(columns="closed")
+    for name in (name for name in ("closed", "earthed") if name in shown):
+        cells = [", ".join(_labels(grid, getattr(extreme, name))) for extreme in result.extremes]
+        shown = shown.assign(**{name: cells}) if any(cells) else shown.drop(columns=name)
     numeric = set(shown.select_dtypes("number"))
     records = []
     for extreme, row in zip(result.extremes, shown.itertuples(index=False), strict=True):

@@ -34,6 +34,7 @@ from eocs_plugin.settings.currents import (
 from eocs_plugin.settings.grading import delay_after, grade, within_delay
 from eocs_plugin.settings.neighbours import TransformerPath
 from eocs_plugin.settings.rule import Columns
+from eocs_plugin.settings.rules.earth_loops import EarthLoops
 from eocs_plugin.settings.rules.fault_options import PhaseTypes
 from eocs_plugin.settings.rules.load import NO_LOAD, load_currents
 from eocs_plugin.settings.rules.stage1 import stage1_pickups
@@ -104,6 +105,8 @@ class _Zones:
             (r, other) for r in self._backups for other in neighbours.next(r)
         )
         self._behind_transformers = self._points_behind_transformers()
+        self._earth_loops = EarthLoops(context, rule.name, currents, self._relays)
+        self._shortest = {relay: self._shortest_zone2(relay) for relay in self._relays}
 
     def set(self) -> None:
         for relay in self._with_infeed:
@@ -130,7 +133,11 @@ class _Zones:
             factor = formula_step("Earth factor", formula, abs(k0), "", **ohms)
             values.append(worksheet.add(factor, "k0"))
             values.append(worksheet.add(_angle("Earth factor's angle", "k0", k0), "k0_angle_deg"))
-        reach = self._of_line("Zone 1", self._rule.zone1_factor, relay)
+        k = self._rule.zone1_factor
+        reach = self._of_line("Zone 1", k, relay)
+        if shorter := self._earth_loops.zone1(worksheet, relay, k, self._line(relay)):
+            limits = [replace(reach, title="Short of the remote bus in phase faults"), *shorter]
+            reach = governing_step("Zone 1", list(map(worksheet.add, limits)), largest=False)
         worksheet.add(reach, ZONE_1.column)
         zone = DistanceZone(ZONE_1, reach.figure(), INSTANTANEOUS, *(step.value for step in values))
         self._worksheets.set_stage(relay, zone)
@@ -160,7 +167,7 @@ class _Zones:
             if points
             else []
         )
-        steps.append(worksheet.add(self._of_line("Shortest zone 2", rule.zone2_least, relay)))
+        steps += map(worksheet.add, self._shortest[relay])
         reach = worksheet.add(governing_step("Zone 2", steps), ZONE_2.column)
         first = input_step("After zone 1", "dt", Quantity("time step", rule.time_step_s, "s"))
         self._add_zone(relay, ZONE_2, reach, delay_after(slow, rule.time_step_s) or [first])
@@ -202,9 +209,14 @@ class _Zones:
         after = delay_after(self._worksheets.delays(near, ZONE_2), rule.time_step_s)
         return [*after, input_step("Least delay", "t", least)]
 
+    def _shortest_zone2(self, relay: Relay) -> list[Step]:
+        k, line = self._rule.zone2_least, self._line(relay)
+        longer = self._earth_loops.zone2(self._worksheet(relay), relay, k, line)
+        return [self._of_line("Shortest zone 2", k, relay), *longer]
+
     def _too_short(self, relay: Relay) -> list[Relay]:
         """The next relays whose zone 1 ends too near to grade the shortest zone 2 with."""
-        least_ohm = self._rule.zone2_least * abs(self._z(relay))
+        least_ohm = max(step.value for step in self._shortest[relay])
         return [
             other
             for other in self._next(relay)

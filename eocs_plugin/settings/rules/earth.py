@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pydantic import Field
 
 from eocs_plugin.faults import ShortCircuit
+from eocs_plugin.faults.kinds import SEQUENCES
+from eocs_plugin.faults.neutral import Neutral, weak_neutrals
 from eocs_plugin.grid import Relay
 from eocs_plugin.settings import OvercurrentStage, Quantity, RuleContext, Step, checks, formula_step
 from eocs_plugin.settings.currents import CurrentRequest
@@ -14,6 +16,18 @@ from eocs_plugin.settings.rules.load import above_load
 from eocs_plugin.settings.rules.stage2 import Grading, SecondStage
 from eocs_plugin.settings.sheet import Severity
 from eocs_plugin.settings.stages import EARTH_1, EARTH_2
+
+_WHY = {
+    "isolated": "the grid's neutral is isolated, so an earth fault draws only capacitive current",
+    "compensated": "the grid is earthed through a Petersen coil, which cancels the fault's current",
+}
+_CURE = "overcurrent cannot tell the faulted line there; use a wattmetric or transient relay"
+
+
+def _weak_neutrals(context: RuleContext, relays: Sequence[Relay]) -> dict[Relay, Neutral]:
+    network = context.faults.network("max", SEQUENCES["1ph"])
+    by_bus = weak_neutrals(network, {relay.bus for relay in relays})
+    return {relay: by_bus[relay.bus] for relay in relays if relay.bus in by_bus}
 
 
 class Earth1(EarthRule):
@@ -28,12 +42,19 @@ class Earth1(EarthRule):
     """The least ratio of the smallest current at the near end to the pickup."""
 
     def apply(self, context: RuleContext) -> Columns:
-        currents, pickups = self.currents(context.faults), self.pickups(context, context.relays)
+        weak = _weak_neutrals(context, context.relays)
+        for relay, neutral in weak.items():
+            text = f"no earth stage is set: {_WHY[neutral]}; {_CURE}"
+            context.worksheets.of(self.name, relay).flag(neutral, Severity.WARNING, text)
+            context.faults.report.warn(text, relay.id)
+        relays = [relay for relay in context.relays if relay not in weak]
+        currents, pickups = self.currents(context.faults), self.pickups(context, relays)
+        checks.check_couplings(context, self.name, relays)
         near, beyond = (
             currents.smallest_near(pickups),
             checks.largest_beyond(currents, list(pickups)),
         )
-        for relay in context.relays:
+        for relay in relays:
             worksheet = context.worksheets.of(self.name, relay)
             if relay not in pickups:
                 text = f"no earth current for a fault on the remote bus, so there is no {EARTH_1}"
@@ -72,6 +93,8 @@ class Earth2(EarthRule, SecondStage):
         currents, first = self.currents(context.faults), context.rules[Earth1.name]
         assert isinstance(first, Earth1)
         relays = currents.neighbours.downstream(context.relays)
+        weak = _weak_neutrals(context, relays)
+        relays = [relay for relay in relays if relay not in weak]
         floors = above_load(context, relays, "Above the load's unbalance", self.load_factor)
         pickups = {relay: step.figure() for relay, step in first.pickups(context, relays).items()}
         return Grading(

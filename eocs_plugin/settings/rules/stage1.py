@@ -117,7 +117,9 @@ def _largest(worst: WorstCase, meaning: str) -> Quantity:
 
 def _deciding(worst: WorstCase) -> Condition:
     fault = ShortCircuit(worst.relay.remote_bus, worst.fault_type)
-    return Condition(fault, "max", worst.outages, None, worst.closed, worst.solutions)
+    return Condition(
+        fault, "max", worst.outages, None, worst.closed, worst.solutions, worst.earthed
+    )
 
 
 def _opposite_currents(context: RuleContext, relays: Collection[Relay]) -> dict[Relay, Quantity]:
