@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from eocs_plugin.grid import Element, Feeder, Grid, ImportReport, Line
+from eocs_plugin.grid import Earthing, Element, Feeder, Grid, ImportReport, Line
+from eocs_plugin.grid.couplings import Place, with_joined_lines
 from eocs_plugin.grid.model import Unit, all_buses
-from eocs_plugin.grid.sections import in_series
+from eocs_plugin.grid.sections import in_series, places_in_series
 
 from .model import Model
 
@@ -30,7 +31,7 @@ def without_doubles(
     for feeder in grid.every(Feeder):
         if model.objects[feeder.id].kind == "ExternalNetworkInjection":
             continue
-        links = [e for e in at_bus[feeder.bus] if not isinstance(e, Unit)]
+        links = [e for e in at_bus[feeder.bus] if not isinstance(e, Unit | Earthing)]
         on_boundary = feeder.bus in boundary
         reached = [link for link in links if link.in_service]
         near = {feeder.bus, *(bus for link in reached if on_boundary for bus in link.buses)}
@@ -75,12 +76,14 @@ def with_tie_lines(
     Also gives, for each tie line, the id of its second half.
     """
     at_bus, ties, seconds, joints = _at_buses(grid), {}, {}, set()
+    places: dict[str, Place] = {}
     for bus in sorted(boundary):
         halves = [e for e in at_bus[bus] if isinstance(e, Line)]
         alone = all(sum(end in boundary for end in half.buses) == 1 for half in halves)
         if len(halves) == len(at_bus[bus]) == 2 and alone:
             first, second = halves
             ties[first.id], seconds[first.id] = _joined(first, second, bus), second.id
+            places |= places_in_series(halves, ties[first.id])
             joints.add(bus)
         elif sum(half.in_service for half in halves) > 1:
             report.warn("lines meet outside a substation, and each is given a relay there", bus)
@@ -89,11 +92,12 @@ def with_tie_lines(
     gone = set(seconds.values())
     dead = {bus for bus in boundary if not any(e.in_service for e in at_bus[bus])}
     buses = (replace(bus, in_service=False) if bus.id in dead else bus for bus in grid.buses)
-    return replace(
+    grid = replace(
         grid,
         buses=tuple(b for b in buses if b.id not in joints and (at_bus[b.id] or b.id not in dead)),
         elements=tuple(ties.get(e.id, e) for e in grid.elements if e.id not in gone),
-    ), seconds
+    )
+    return with_joined_lines(grid, places), seconds
 
 
 def _joined(first: Line, second: Line, joint: str) -> Line:

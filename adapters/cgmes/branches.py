@@ -10,6 +10,7 @@ from eocs_plugin.grid.model import Connection
 from eocs_plugin.grid.validation import MOST_VOLTAGE_RATIO
 
 from ..ratings import UNLIMITED_A, size
+from ..windings import with_breakers
 from .model import SERIES, SWITCHES, Model, Object
 from .topology import End, Topology
 
@@ -101,10 +102,7 @@ def _ratings_ka(line: Object, ends: list[End], model: Model) -> Iterator[float]:
 
 def _transformer(source: Object, parts: list[Object], ends: list[End], model: Model) -> Transformer:
     """`parts` are its PowerTransformerEnd objects, each with the ohms of its own side."""
-    windings = tuple(
-        _winding(part, end, parts[0], end.is_connected or len(ends) == 2)
-        for part, end in zip(parts, ends, strict=True)
-    )
+    windings = tuple(_winding(part, end, parts[0]) for part, end in zip(parts, ends, strict=True))
     rated_kv = [w.vn_kv or end.bus.vn_kv or 1.0 for w, end in zip(windings, ends, strict=True)]
     scaled = [(part, (rated_kv[0] / kv) ** 2) for part, kv in zip(parts, rated_kv, strict=True)]
     legs, zero_legs = (
@@ -113,10 +111,10 @@ def _transformer(source: Object, parts: list[Object], ends: list[End], model: Mo
     zero_pairs = _pairs(zero_legs)
     shunt = sum(part.pair("g0", "b0") / scale for part, scale in scaled)
     split = len(parts) == 2 and all(leg.imag > 0 for leg in zero_legs)
-    return Transformer(
+    transformer = Transformer(
         id=source.id,
         name=source.name,
-        in_service=source.in_service and sum(end.is_connected for end in ends) >= 2,
+        in_service=source.in_service,
         windings=windings,
         z_ohm=_pairs(legs),
         z0_ohm=zero_pairs if all(z.imag for z in zero_pairs) else None,
@@ -125,6 +123,7 @@ def _transformer(source: Object, parts: list[Object], ends: list[End], model: Mo
         z0_first_share=zero_legs[0].imag / zero_pairs[0].imag if split else 0.5,
         on_load_tap_changer=any(_changes_on_load(model, part) for part in parts),
     )
+    return with_breakers(transformer, [end.is_connected for end in ends])
 
 
 def _pairs(legs: list[complex]) -> tuple[complex, ...]:
@@ -133,7 +132,7 @@ def _pairs(legs: list[complex]) -> tuple[complex, ...]:
     return pairs[:1] if len(legs) == 2 else pairs
 
 
-def _winding(part: Object, end: End, first: Object, connected: bool) -> Winding:
+def _winding(part: Object, end: End, first: Object) -> Winding:
     written = part.text("connectionKind").rpartition(".")[2]
     connection = _UNEARTHED.get(written)
     # "Yn" says that the neutral is brought out, and `grounded` whether it is earthed.
@@ -146,7 +145,6 @@ def _winding(part: Object, end: End, first: Object, connected: bool) -> Winding:
         connection=_EARTHED[connection] if earthed and connection else connection,
         clock=round(clock) % 12,
         earthing_ohm=part.pair("rground", "xground") if earthed else 0j,
-        connected=connected,
     )
 
 

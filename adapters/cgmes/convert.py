@@ -8,6 +8,7 @@ from eocs_plugin.grid import Grid, ImportReport, Line, Machine, Switch, Transfor
 
 from .boundary import with_tie_lines, without_doubles
 from .branches import branches
+from .earthing import couplings, earthed_shunts, with_neutral_devices
 from .leftovers import report_leftovers
 from .model import Model, Object
 from .origin import origin
@@ -21,11 +22,14 @@ def to_grid(model: Model, name: str, report: ImportReport) -> Grid:
         raise InputError("the model has no equipment")
     topology = Topology(model)
     elements = [*branches(topology, report), *units(topology, report)]
+    elements = with_neutral_devices(elements, topology, report)
+    elements += earthed_shunts(topology, report)
     order = {id_: number for number, id_ in enumerate(model.objects)}
     grid = Grid(
         name=name,
         buses=tuple(sorted(topology.buses, key=lambda bus: order[bus.id])),
         elements=tuple(sorted(elements, key=lambda element: order[element.id])),
+        couplings=tuple(couplings(elements, model, report)),
     )
     report_leftovers(grid, topology, report)
     model.raise_problems()

@@ -2,7 +2,7 @@
 
 from eocs_plugin.grid import Element, Grid, ImportReport
 
-from .model import LOADS, SERIES, SHUNTS, SWITCHES, UNITS, Model, Object
+from .model import LOADS, NEUTRAL_DEVICES, SERIES, SHUNTS, SWITCHES, UNITS, Model, Object
 from .topology import Topology
 
 _PASSIVE = {
@@ -13,11 +13,8 @@ _PASSIVE = {
     "Ground": "earthing switches",
 }
 _NODES = ("BusbarSection", "Junction")
-_EARTHING = "is left out, so earth-fault currents near it are wrong"
 _REASONS = {
     "VsConverter": "an HVDC voltage-source converter is left out, though it may feed a fault",
-    "PetersenCoil": f"a Petersen coil {_EARTHING}",
-    "GroundingImpedance": f"an earthing impedance (GroundingImpedance) {_EARTHING}",
 }
 _TAP_CHANGERS = ("RatioTapChanger", "PhaseTapChanger")
 
@@ -39,8 +36,6 @@ def report_leftovers(grid: Grid, topology: Topology, report: ImportReport) -> No
         ):
             text = "tap positions: transformers are at their rated ratio"
             report.leave_out(text, end.text("PowerTransformer"))
-        elif source.kind == "MutualCoupling":
-            report.warn(f"the mutual coupling of two lines {_EARTHING}", source.id)
         elif source.kind == "Terminal" and not model.follow(source, "ConductingEquipment"):
             report.warn("the equipment of a terminal is in no file, and is left out", source.id)
     _report_states(model, report)
@@ -57,7 +52,7 @@ def _report_equipment(source: Object, topology: Topology, report: ImportReport) 
         # A unit that has its bus was left out for its data, with a note of its own.
         if source.kind not in UNITS or not topology.ends(source, 1):
             note(f"a {source.kind} that lacks a terminal, node or winding is left out", source.id)
-    elif source.kind not in _NODES:
+    elif source.kind not in (*_NODES, *NEUTRAL_DEVICES):
         text = f"the class {source.kind} is left out, though it may feed or carry fault current"
         note(_REASONS.get(source.kind, text), source.id)
 

@@ -31,6 +31,7 @@ SWITCHES = (
 )
 SERIES = ("ACLineSegment", "SeriesCompensator", "EquivalentBranch")
 LOADS = ("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply")
+NEUTRAL_DEVICES = ("PetersenCoil", "GroundingImpedance")
 SHUNTS = ("LinearShuntCompensator", "NonlinearShuntCompensator", "EquivalentShunt")
 
 

@@ -9,6 +9,7 @@ from eocs_plugin.grid import Element, Impedance, Line, Switch, Transformer, Wind
 from eocs_plugin.grid.model import Connection
 
 from ..per_unit import UNLIMITED_MVA
+from ..windings import with_breakers
 from .net import Net, Row
 
 OpenEnds = Mapping[str, set[str]]
@@ -126,10 +127,10 @@ def _two_windings(row: Row, open_ends: OpenEnds) -> Transformer:
     base_ohm = row.positive("vn_hv_kv") ** 2 / sn_mva
     z0_ohm = _zero_sequence(row, "", base_ohm)
     oltc, share = row.flag("oltc"), row.optional("si0_hv_partial")
-    return Transformer(
+    transformer = Transformer(
         id=row.id,
         name=row.name,
-        in_service=row.in_service and row.id not in open_ends,
+        in_service=row.in_service,
         windings=windings,
         z_ohm=(_short_circuit(row, "", base_ohm),),
         z0_ohm=(z0_ohm,) if z0_ohm else None,
@@ -138,27 +139,29 @@ def _two_windings(row: Row, open_ends: OpenEnds) -> Transformer:
         on_load_tap_changer=oltc,
         off_load_tap_percent=0.0 if oltc else row.optional("pt_percent") or 0.0,
     )
+    return with_breakers(transformer, [w.bus not in open_ends.get(row.id, ()) for w in windings])
 
 
 def _three_windings(row: Row, open_ends: OpenEnds) -> Transformer:
     sn_mva = {side: row.positive(f"sn_{side}_mva") for side in ("hv", "mv", "lv")}
     live = {bus.id for side in sn_mva if (bus := row.refer(f"{side}_bus")).in_service}
     live -= open_ends.get(row.id, set())
-    windings = tuple(replace(w, connected=w.bus in live) for w in _windings(row, sn_mva))
+    windings = _windings(row, sn_mva)
     # vk_hv is of the pair hv-mv, vk_mv of mv-lv and vk_lv of lv-hv, each on the smaller rating.
     bases_ohm = {
         f"_{side}": row.positive("vn_hv_kv") ** 2 / min(sn_mva[side], sn_mva[other])
         for side, other in (("hv", "mv"), ("mv", "lv"), ("lv", "hv"))
     }
     z0_ohm = tuple(z for pair in bases_ohm.items() if (z := _zero_sequence(row, *pair)))
-    return Transformer(
+    transformer = Transformer(
         id=row.id,
         name=row.name,
-        in_service=row.in_service and sum(w.connected for w in windings) >= 2,
+        in_service=row.in_service,
         windings=windings,
         z_ohm=tuple(_short_circuit(row, *pair) for pair in bases_ohm.items()),
         z0_ohm=z0_ohm if len(z0_ohm) == 3 else None,
     )
+    return with_breakers(transformer, [winding.bus in live for winding in windings])
 
 
 def _windings(row: Row, sn_mva: Mapping[str, float]) -> tuple[Winding, ...]:

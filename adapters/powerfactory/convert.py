@@ -7,9 +7,10 @@ from functools import partial
 from typing import NamedTuple
 
 from eocs_plugin.errors import InputError, Problem
-from eocs_plugin.grid import Bus, Element, Grid, ImportReport
+from eocs_plugin.grid import Bus, Element, Grid, ImportReport, Transformer
 
-from . import lines, sources, transformers
+from ..windings import with_breakers
+from . import earthing, lines, sources, transformers
 from .objects import IncompleteError, Names, Object, Project
 from .positions import positions
 from .sources import with_power_station_units
@@ -18,7 +19,7 @@ from .wiring import SWITCHES, End, Placed, Wiring
 MOST_PARALLEL = 1000
 
 _LOADS = ("ElmLod", "ElmLodlv", "ElmLodmv")
-_PASSIVE = (*_LOADS, "ElmShnt", "ElmFilter", "ElmSvs", "StaSua")
+_PASSIVE = (*_LOADS, "ElmShnt", "ElmFilter", "ElmSvs", "StaSua", "ElmNec")
 _FEEDING = ("pgini", "iecfltcont", "Skss", "Skssfix", "Sksslod", "Skssgen")
 """A load with any of these holds generation, or is given a fault contribution."""
 _WINDINGS = ("HV", "MV", "LV")
@@ -73,11 +74,13 @@ class Conversion:
         if self._problems:
             advice = [_ADVICE] if self._incomplete else []
             raise InputError(*dict.fromkeys(self._problems), *advice)
-        self.grid = Grid(
+        grid = Grid(
             name=project.name,
             buses=(*self.buses.values(), *self._loose_windings),
             elements=with_power_station_units(self.made, report),
         )
+        couplings = tuple(earthing.couplings(project, self.made, grid, report))
+        self.grid = replace(grid, couplings=couplings)
 
     def _buses(self, project: Project, terminals: Sequence[Object]) -> dict[Object, Bus]:
         points, buses = positions(project, terminals), {}
@@ -125,6 +128,8 @@ class Conversion:
         except IncompleteError as lack:
             self._do_without(placed, lack)
             return
+        if isinstance(element, Transformer) and _is_on_one_side(placed):
+            element = with_breakers(replace(element, in_service=True), placed.closed)
         if (count := _count(source, kind.parallel)) == 0:
             placed.assume(f"{source.class_name} has {kind.parallel} = 0: 1")
         switched = source.class_name == "ElmCoup"  # which has no outserv
@@ -199,11 +204,22 @@ class Conversion:
 
     def _account_for(self, other: Object) -> None:
         feeds = other.class_name in _LOADS and any(map(other.number, _FEEDING))
-        if other.in_service and (feeds or other.class_name not in _PASSIVE):
+        if earthing.is_earthed(other):
+            self._add_earthing(other)
+        elif other.in_service and (feeds or other.class_name not in _PASSIVE):
             text = f"{other.class_name} is left out, though it may feed or carry fault current"
             self._report.warn(text, other.name)
         else:
             self._report.leave_out(f"the class {other.class_name}", other.name)
+
+    def _add_earthing(self, source: Object) -> None:
+        self._names.add(source)
+        if placed := self._place(source, 1):
+            try:
+                self.made[source] = [earthing.earthing(placed)]
+            except IncompleteError as lack:
+                text = f"an earthed {source.class_name} is left out, since {lack}"
+                placed.warn(f"{text}; earth-fault currents near it are wrong")
 
     @contextmanager
     def _collecting(self) -> Iterator[None]:
@@ -211,6 +227,10 @@ class Conversion:
             yield
         except InputError as error:
             self._problems += error.problems
+
+
+def _is_on_one_side(placed: Placed) -> bool:
+    return placed.object.in_service and sum(placed.closed) == 1
 
 
 def _is_element(source: Object) -> bool:

@@ -5,6 +5,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from eocs_plugin.errors import InputError, Problem
 
@@ -18,7 +19,7 @@ _GRID_CLASSES = ("Elm", "Sta", "Typ", "Rel")
 _FOREIGN = "##"
 _DROPPED = ("D", "I")
 """The operations "delete" and "ignore"."""
-_MOST_ENTRIES = 1000
+_MOST_ENTRIES, _MOST_CIRCUITS = 1000, 32
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,11 @@ class _Row(Object):
     def links(self, attribute: str) -> Sequence[Object | None]:
         return [self.link(f"{attribute}:{row}") for row in self._rows(attribute)]
 
-    def diagonal(self, attribute: str) -> Sequence[object]:
+    def matrix(self, attribute: str) -> Mapping[tuple[int, int], object]:
         if key := self.value(f"{attribute}:MATRIX"):
-            return self._file.diagonal(key)
-        return [self.value(f"{attribute}:{row}:{row}") for row in self._rows(attribute)]
+            return self._file.matrix(key)
+        places = product(self._rows(attribute)[:_MOST_CIRCUITS], repeat=2)
+        return {(row, column): self.value(f"{attribute}:{row}:{column}") for row, column in places}
 
     def children(self, class_name: str) -> Sequence[Object]:
         return self._file.children(self, class_name)
@@ -94,14 +96,15 @@ class DgsFile(Project):
                 contents.setdefault(row.link("fold_id"), []).append(row)
         return self._by_folder[class_name].get(folder, ())
 
-    def diagonal(self, key: str) -> Sequence[object]:
+    def matrix(self, key: str) -> Mapping[tuple[int, int], object]:
         """Version 7 keeps matrices in a table of their own, with a row for each entry."""
-        entries = {
-            row.number("MatRow") or 0: row.value("Val")
-            for row in self._tables.get("Matrix", ())
-            if row.key == key and row.number("MatRow") == row.number("MatColumn")
+        entries = [row for row in self._tables.get("Matrix", ()) if row.key == key]
+        places = [[int(row.number(n) or 0) for n in ("MatRow", "MatColumn")] for row in entries]
+        first = min(map(min, places), default=0)
+        return {
+            (row - first, column - first): entry.value("Val")
+            for (row, column), entry in zip(places, entries, strict=True)
         }
-        return [entries[row] for row in sorted(entries)]
 
     def _read(self, text: str) -> Iterator[_Row]:
         table = None

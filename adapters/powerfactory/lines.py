@@ -38,6 +38,17 @@ def towers(project: Project) -> Towers:
     }
 
 
+def tower_type(tower: Object) -> Object | None:
+    """The type that holds the matrices of all its circuits, if it has just one."""
+    kinds = tower.links("pGeo")
+    return kinds[0] if len(kinds) == 1 else None
+
+
+def per_km(kind: Object, matrix: str, row: int, column: int) -> float | None:
+    value = kind.matrix(matrix).get((row, column))
+    return None if value is None else kind.as_number(matrix, value)
+
+
 def line(placed: Placed, coupled: Towers) -> Line:
     parts = _stretches(placed, coupled)
     z_ohm = sum(part.z_ohm for part in parts)
@@ -67,10 +78,8 @@ def has_three_phases(element: Object) -> bool:
 def _stretches(placed: Placed, coupled: Towers) -> list[_Stretch]:
     whole = placed.object
     if whole in coupled:
-        placed.warn("the coupling between circuits on one tower is left out")
         tower, circuit = coupled[whole]
-        kinds = tower.links("pGeo")
-        kind = kinds[0] if len(kinds) == 1 else None
+        kind = tower_type(tower)
         if found := (kind and _on_tower(whole, kind, circuit)) or _resulting(whole, placed):
             return [found]
         raise IncompleteError(f"its {tower} has no type with R_c1 and X_c1, and it no R1 and X1")
@@ -88,7 +97,7 @@ def _stretch(part: Object, placed: Placed) -> _Stretch:
         kind = part.needed_type("TypLne", "TypTow")
         if kind.class_name == "TypLne":
             return _of_type(part, kind, placed)
-        if len(kind.diagonal("X_c1")) == 1 and (found := _on_tower(part, kind, 0)):
+        if len(kind.matrix("X_c1")) == 1 and (found := _on_tower(part, kind, 0)):
             return found
         raise IncompleteError(f"{kind} has no R_c1 and X_c1 for a single circuit")
     except IncompleteError as lack:
@@ -117,13 +126,8 @@ def _of_type(part: Object, kind: Object, placed: Placed) -> _Stretch:
 
 def _on_tower(part: Object, kind: Object, circuit: int) -> _Stretch | None:
     """Read the sequence matrices that PowerFactory has worked out of a tower's geometry."""
-
-    def per_km(matrix: str) -> float | None:
-        values = kind.diagonal(matrix)
-        value = values[circuit] if circuit < len(values) else None
-        return None if value is None else kind.as_number(matrix, value)
-
-    r, x, r0, x0, b0 = map(per_km, ("R_c1", "X_c1", "R_c0", "X_c0", "B_c0"))
+    matrices = "R_c1", "X_c1", "R_c0", "X_c0", "B_c0"
+    r, x, r0, x0, b0 = (per_km(kind, matrix, circuit, circuit) for matrix in matrices)
     if r is None or not x:
         return None
     length_km = _length_km(part)

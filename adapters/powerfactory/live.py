@@ -1,6 +1,6 @@
 """The active project of a running PowerFactory, through its Python API."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -48,8 +48,9 @@ class LiveObject(Object):
     def links(self, attribute: str) -> Sequence["LiveObject | None"]:
         return [None if h is None else self._project.wrap(h) for h in self.value(attribute) or ()]
 
-    def diagonal(self, attribute: str) -> Sequence[object]:
-        return [row[number] for number, row in enumerate(self.value(attribute) or ())]
+    def matrix(self, attribute: str) -> Mapping[tuple[int, int], object]:
+        rows = enumerate(self.value(attribute) or ())
+        return {(row, column): value for row, values in rows for column, value in enumerate(values)}
 
     def children(self, class_name: str) -> Sequence["LiveObject"]:
         return [self._project.wrap(each) for each in self._handle.GetContents(f"*.{class_name}")]

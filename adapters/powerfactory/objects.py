@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import count, takewhile
 
@@ -43,8 +43,8 @@ class Object(ABC):
         """The objects in a vector attribute."""
 
     @abstractmethod
-    def diagonal(self, attribute: str) -> Sequence[object]:
-        """The values on the diagonal of a matrix attribute."""
+    def matrix(self, attribute: str) -> Mapping[tuple[int, int], object]:
+        """The values of a matrix attribute, by row and column."""
 
     @abstractmethod
     def children(self, class_name: str) -> Sequence["Object"]:
@@ -163,6 +163,10 @@ class Names:
 
     def __getitem__(self, named: Object) -> str:
         return self._ids[named]
+
+    def add(self, named: Object) -> None:
+        """Name one more object, so that no other's id changes."""
+        self._ids[named] = self.unused(_in_station(named))
 
     def unused(self, wanted: str) -> str:
         """Take this id or, if it is taken, the next of ``wanted_2``, ``wanted_3`` and so on."""

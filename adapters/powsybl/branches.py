@@ -15,6 +15,7 @@ from eocs_plugin.grid import (
 from eocs_plugin.grid.validation import MOST_VOLTAGE_RATIO
 
 from ..ratings import UNLIMITED_A, size
+from ..windings import with_breakers
 from .tables import Row, Tables
 
 
@@ -145,10 +146,9 @@ def _transformers(tables: Tables) -> Iterator[Transformer]:
 
 def _two_windings(tables: Tables, row: Row, clock: int) -> Transformer:
     start, end = tables.end(row, "1"), tables.end(row, "2")
-    return Transformer(
+    transformer = Transformer(
         id=row.id,
         name=row.name,
-        in_service=start.connected and end.connected,
         windings=(
             Winding(bus=start.bus, vn_kv=row.rated_u1, sn_mva=size(row.rated_s)),
             Winding(bus=end.bus, vn_kv=row.rated_u2, sn_mva=size(row.rated_s), clock=clock),
@@ -156,6 +156,7 @@ def _two_windings(tables: Tables, row: Row, clock: int) -> Transformer:
         # PowSyBl's ohms are those of the second side.
         z_ohm=(complex(row.r, row.x) * (row.rated_u1 / row.rated_u2) ** 2,),
     )
+    return with_breakers(transformer, (start.connected, end.connected))
 
 
 def _three_windings(tables: Tables, row: Row, clocks: Row | None) -> Transformer:
@@ -175,7 +176,7 @@ def _three_windings(tables: Tables, row: Row, clocks: Row | None) -> Transformer
     return Transformer(
         id=row.id,
         name=row.name,
-        in_service=sum(winding.connected for winding in windings) >= 2,
+        in_service=any(winding.connected for winding in windings),
         windings=windings,
         z_ohm=(a + b, b + c, c + a),
     )

@@ -1,8 +1,9 @@
 """From a case's records to a grid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Bus, Element, Grid, Impedance, ImportReport, Line, Switch
@@ -26,11 +27,27 @@ _LEFT_OUT = {
 }
 
 
-def convert(name: str, tables: Tables, assumed_kv: float, report: ImportReport) -> Grid:
+Key = tuple[str, frozenset[int], str]
+
+
+class Converted(NamedTuple):
+    grid: Grid
+    tables: Tables
+    made: Mapping[Key, tuple[Record, str]]
+    """The record and the id of each branch, transformer and machine, by its `key_of`."""
+
+
+def key_of(table: str, buses: Iterable[int], label: str) -> Key:
+    """How PSS/E tells one piece of equipment from another."""
+    return table, frozenset(buses), label
+
+
+def convert(name: str, tables: Tables, assumed_kv: float, report: ImportReport) -> Converted:
     """The case in ohms, with `assumed_kv` on the buses that have no base voltage."""
-    grid = _Converter(name, tables, assumed_kv, report).grid()
+    converter = _Converter(name, tables, assumed_kv, report)
+    grid = converter.grid()
     _note_what_is_left_out(tables, report)
-    return grid
+    return Converted(grid, tables, converter.made)
 
 
 def _note_what_is_left_out(tables: Tables, report: ImportReport) -> None:
@@ -60,6 +77,19 @@ def _buses(records: list[Record]) -> list[CaseBus]:
     ]
 
 
+def _buses_of_open_windings(
+    records: list[Record], buses: list[CaseBus], report: ImportReport
+) -> list[CaseBus]:
+    """A case that was saved without its isolated buses still names them here."""
+    known, found = {bus.number for bus in buses}, {}
+    for record in records:
+        if (number := record.open_bus) and number not in known:
+            report.assume("the bus of an open winding has no record, and is isolated", str(number))
+            base_kv = record[f"nomv{record.buses.index(number) + 1}"] or None
+            found[number] = CaseBus(number=number, base_kv=base_kv, in_service=False)
+    return list(found.values())
+
+
 def _branch_name(record: Record) -> str:
     ends = "-".join(map(str, record.buses))
     return record.texts["name"] or f"{ends} circuit {record.label('ckt')}"
@@ -70,6 +100,7 @@ class _Converter:
         self._tables, self._report = tables, report
         self._base_mva = tables["caseid"][0]["sbase"]
         buses = _buses(tables["bus"])
+        buses += _buses_of_open_windings(tables["transformer"], buses, report)
         case = Case(name=name, base_mva=self._base_mva, buses=buses, branches=(), generators=())
         self._bare = to_grid(case, assumed_kv, report)
         self._kv = {bus.number: bus.base_kv or assumed_kv for bus in buses}
@@ -77,6 +108,7 @@ class _Converter:
         self._stations = Substations(tables, report)
         self._ids = BusNumberIds()
         self._terminal_buses: list[Bus] = []
+        self.made: dict[Key, tuple[Record, str]] = {}
 
     def grid(self) -> Grid:
         elements = (
@@ -108,7 +140,11 @@ class _Converter:
                 id_ = self._ids.take("L", start, end)
                 yield {"id": id_, "name": name, "sections": sections, "buses": buses}
 
-    def _placed(self, branch: Element, record: Record) -> Element:
+    def _note(self, table: str, record: Record, label: str, id_: str) -> None:
+        self.made[key_of(table, record.buses, record.label(label))] = record, id_
+
+    def _placed(self, branch: Element, record: Record, table: str = "acline") -> Element:
+        self._note(table, record, "ckt", branch.id)
         named = replace(branch, name=_branch_name(record))
         return self._stations.connect(named, "B", record.label("ckt"))
 
@@ -155,7 +191,8 @@ class _Converter:
         maker = Transformers(self._bare.bus, self._assumed, self._base_mva, self._report)
         for record in self._tables["transformer"]:
             try:
-                yield self._placed(maker.make(record, self._ids.take("T", *record.buses)), record)
+                transformer = maker.make(record, self._ids.take("T", *record.buses))
+                yield self._placed(transformer, record, "transformer")
             except InputError as error:
                 self._tables.problems += error.problems
 
@@ -168,6 +205,7 @@ class _Converter:
             [number] = record.buses
             sn_mva = (record["mbase"] or self._base_mva) if rated else None
             unit = equipment.generator(record, self._ids.take("G", number), sn_mva, report)
+            self._note("generator", record, "machid", unit.id)
             unit = self._stations.connect(unit, "M", record.label("machid"))
             if unit.in_service and number in load_buses:
                 report.warn("units in service on a load bus (IDE = 1) feed faults too", unit.id)
@@ -187,6 +225,7 @@ class _Converter:
         for record in self._tables["indmach"]:
             [number] = record.buses
             motor_id = self._ids.take("M", number)
+            self._note("indmach", record, "imid", motor_id)
             motor = equipment.motor(record, motor_id, self._base_mva, number not in self._assumed)
             self._report.assume("an induction machine's MBASE is its apparent power", motor_id)
             yield self._stations.connect(motor, "I", record.label("imid"))

@@ -10,14 +10,12 @@ from eocs_plugin.grid import Bus, ImportReport, Machine, Motor, Renewable, Trans
 from .records import Record
 
 _PAIRS = ("1_2", "2_3", "3_1")
-_OPEN_WINDING = {4: 1, 2: 2, 3: 3}
-"""By a three-winding transformer's status."""
 _WIDEST_TAP = 1.25
 _IN_KV, _OF_RATED = 2, 3
 """Values of CW."""
 _ON_SYSTEM_BASE, _AS_LOSS = 1, 3
 """Values of CZ."""
-_NONE_PU = 999
+NONE_PU = 999
 """From here on, an impedance stands for an open circuit or for no value."""
 _UNLIMITED = 9900
 """From here on, so does a limit in MW or Mvar."""
@@ -44,17 +42,16 @@ class Transformers:
             for number, bus in enumerate(buses, 1)
         ]
         if len(windings) == 3:
-            opened = _OPEN_WINDING.get(int(record["stat"]))
             windings = [
-                replace(winding, connected=number != opened and bus.in_service)
-                for number, (winding, bus) in enumerate(zip(windings, buses, strict=True), 1)
+                replace(winding, connected=bus.id != str(record.open_bus) and bus.in_service)
+                for winding, bus in zip(windings, buses, strict=True)
             ]
         elif record["stat"] > 1:
             raise InputError(record.problem("STAT must be 0 or 1 with two windings"))
         first_kv = windings[0].vn_kv or buses[0].vn_kv or 0.0
         return Transformer(
             id=transformer_id,
-            in_service=bool(record["stat"]) and sum(w.connected for w in windings) > 1,
+            in_service=bool(record["stat"]) and any(w.connected for w in windings),
             windings=tuple(windings),
             z_ohm=tuple(self._per_mva(record, pair) * first_kv**2 for pair in pairs),
         )
@@ -102,7 +99,7 @@ class Transformers:
 def are_rated(records: list[Record], base_mva: float) -> bool:
     """Whether MBASE means anything: it does not while it and ZX have their defaults throughout."""
     return any(
-        record["mbase"] not in (0, base_mva) or (0 < record["zx"] < _NONE_PU and record["zx"] != 1)
+        record["mbase"] not in (0, base_mva) or (0 < record["zx"] < NONE_PU and record["zx"] != 1)
         for record in records
     )
 
@@ -117,9 +114,9 @@ def generator(
         return Renewable(
             id=unit_id, name=name, bus=bus, in_service=in_service, sn_mva=sn_mva, p_mw=record["pg"]
         )
-    if in_service and record["zx"] >= _NONE_PU:
+    if in_service and record["zx"] >= NONE_PU:
         report.warn(
-            f"units with a ZX of {_NONE_PU} or more and no WMOD are taken as synchronous machines;"
+            f"units with a ZX of {NONE_PU} or more and no WMOD are taken as synchronous machines;"
             " replace those that are converters under `renewables`",
             unit_id,
         )
@@ -174,7 +171,7 @@ def motor(record: Record, motor_id: str, base_mva: float, has_base_kv: bool) -> 
 def _locked_rotor_pu(record: Record) -> complex | None:
     """The equivalent circuit at a slip of 1, where the record has one."""
     cages = [complex(record[f"r{n}"], record[f"x{n}"]) for n in (1, 2)]
-    if not (cages := [cage for cage in cages if 0 < cage.imag < _NONE_PU]):
+    if not (cages := [cage for cage in cages if 0 < cage.imag < NONE_PU]):
         return None
     rotor = 1j * record["x3"] + 1 / sum(1 / cage for cage in cages)
     magnetising = 1 / (1j * record["xm"]) if record["xm"] else 0

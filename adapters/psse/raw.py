@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from itertools import starmap
-from typing import NamedTuple
 
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.grid import ImportReport
 
-from .records import DUMMIES, Tables
+from .lines import FileLine, numbered, split
+from .records import BLOCKS, DUMMIES, Tables
 
 VERSIONS = range(29, 37)
 
@@ -43,9 +43,6 @@ _HEADINGS = {
 }
 _SINCE = {"fixshunt": 31, "gne": 32, "indmach": 33, "sysswd": 34, "sub": 34}
 _SINCE |= dict.fromkeys(("droop", "swdratset", "loadtype", "interface", "itfelmt"), 36)
-# A closing quote is followed by a separator, so that a name may hold a single or doubled one.
-_QUOTED = r"""(['"])((?:\1\1|(?!\1)[^,])*+|.*?)\1(?![^\s,/])"""
-_FIELD = re.compile(rf"""(?:{_QUOTED}|([^\s,/'"][^\s,/]*)|(?=,))\s*,?\s*""")
 _BUS_RECORD = re.compile(r"""\s*(\d+)[\s,]+['"]""")
 _ANY_HEADING = re.compile(r"BEGIN (.{1,60}?) DATA", re.IGNORECASE)
 _PRODUCT = re.compile(r"PSS\S{0,4}E[- ](\d\d)", re.IGNORECASE)
@@ -72,6 +69,13 @@ def announced(comment: str) -> str | None:
     return None
 
 
+def _switched_shunt(version: int) -> str:
+    steps = " ".join(f"{'- ' * (version == 35)}n{block} b{block}" for block in BLOCKS)
+    if version == 35:
+        return f"ibus shntid - - stat {'- ' * 6} binit {steps}"
+    return f"ibus - - stat {'- ' * 5} binit {steps}" if version in (33, 34) else "ibus"
+
+
 def fields(version: int) -> dict[str, list[str]]:
     """The fields on each table's first line, as far as they are read. A dash is one that is not."""
     nreg = baslod = "- " if version >= 35 else ""
@@ -79,7 +83,9 @@ def fields(version: int) -> dict[str, list[str]]:
     layouts = {
         "caseid": "ic sbase rev",
         "bus": "ibus name baskv ide",
-        "load": "ibus - stat" + (f" {'- ' * 11} dgenp - dgenm" if version >= 34 else ""),
+        "fixshunt": "ibus shntid stat",
+        "swshunt": _switched_shunt(version),
+        "load": "ibus loadid stat" + (f" {'- ' * 11} dgenp - dgenm" if version >= 34 else ""),
         "generator": f"ibus machid pg - qt - - - {nreg} mbase zr zx rt xt - stat - pt - {baslod}"
         + (f" {'- ' * 8} wmod" if version >= 31 else ""),
         "acline": f"ibus jbus ckt rpu xpu - {rates} - - - - stat",
@@ -97,27 +103,10 @@ def fields(version: int) -> dict[str, list[str]]:
     return {table: layout.split() for table, layout in layouts.items()}
 
 
-class _Line(NamedTuple):
-    number: int
-    words: list[str]
-    comment: str
-
-    def named(self, fields: list[str]) -> dict[str, str]:
-        return dict(zip(fields, self.words, strict=False))
-
-    def amount(self, index: int) -> int:
-        """A field that says how much follows."""
-        word = "".join(self.words[index : index + 1]) or "0"
-        if not re.fullmatch(r"[0-9]{1,6}", word):
-            raise InputError(Problem(f"field {index + 1} must be a count", line=self.number))
-        return int(word)
-
-
 def parse(text: str, report: ImportReport) -> Tables:
     """All records, or an `InputError` with all that is wrong with them."""
-    lines = enumerate(text.rstrip("\x1a \t\n").split("\n"), 1)  # DOS ends files with Ctrl-Z
-    kept = [(number, line) for number, line in lines if not line.lstrip().startswith("@!")]
-    case = next((line for line in starmap(_split, kept) if line.words), None)
+    kept = numbered(text)
+    case = next((line for line in starmap(split, kept) if line.words), None)
     stated = case and _stated_version(case)
     errors = []
     for version in [stated] if stated else _UNMARKED_VERSIONS:
@@ -137,18 +126,7 @@ def parse(text: str, report: ImportReport) -> Tables:
     raise InputError(*min(errors, key=len))
 
 
-def _split(number: int, text: str) -> _Line:
-    """Fields are parted by commas or blanks, and a slash starts a comment."""
-    text, words, position = text.strip(), [], 0
-    while field := _FIELD.match(text, position):
-        words.append(field[2].replace(field[1] * 2, field[1]) if field[1] else field[3] or "")
-        position = field.end()
-    if text[position : position + 1] not in ("", "/"):
-        raise InputError(Problem("a quote is never closed", line=number))
-    return _Line(number, words, text[position:])
-
-
-def _stated_version(case: _Line) -> int | None:
+def _stated_version(case: FileLine) -> int | None:
     product = _PRODUCT.search(case.comment)
     if not (stated := "".join(case.words[2:3]) or (product and product[1])):
         return None
@@ -166,7 +144,7 @@ class _Reader:
         self._lines = list(reversed(lines))
         self._version, self._fields = version, fields(version)
         self._tables, self._report = tables, report
-        self._last = _Line(1, [], "")
+        self._last = FileLine(1, [], "")
         self._quit = False
 
     def read(self) -> None:
@@ -226,30 +204,28 @@ class _Reader:
         while self._lines and not self._lines[-1][1].lstrip()[:1].isdigit() and self._version >= 34:
             if threshold := _THRESHOLD.search(self._lines.pop()[1]):
                 cells["thrshz"] = threshold[1]
-        if self._lines and _split(*self._lines[-1]).words[:1] == ["0"]:
+        if self._lines and split(*self._lines[-1]).words[:1] == ["0"]:
             self._lines.pop()
         self._tables.add("general", cells)
 
-    def _next(self, inside: str, *, may_be_blank: bool = False) -> _Line:
+    def _next(self, inside: str, *, may_be_blank: bool = False) -> FileLine:
         while self._lines:
-            self._last = _split(*self._lines.pop())
+            self._last = split(*self._lines.pop())
             if self._last.words or may_be_blank:
                 return self._last
         cause = f"the file ends in {inside}; is it cut short?"
         raise InputError(Problem(cause, line=self._last.number))
 
-    def _records(self, section: str) -> Iterator[_Line]:
+    def _records(self, section: str) -> Iterator[FileLine]:
         """The first line of each record, up to the 0 that ends the section."""
         while not self._quit:
             line = self._next(f"the {section} data")
-            first, *rest = line.words
-            self._quit = first in ("Q", "q") and not rest
-            # A 0 with numbers after it is a damaged record, or goes on with a correction table.
-            if self._quit or (first == "0" and not re.search(r"[1-9.]", "".join(rest))):
+            self._quit = line.is_quit
+            if self._quit or line.ends_section:
                 return
             yield line
 
-    def _add(self, section: str, line: _Line) -> None:
+    def _add(self, section: str, line: FileLine) -> None:
         if section not in self._fields:
             return
         cells = line.named(self._fields[section])
@@ -274,13 +250,13 @@ class _Reader:
                 self._tables.add(table, line.named(fields) | {"isub": number}, line.number)
 
 
-def _terminal_fields(line: _Line) -> list[str]:
+def _terminal_fields(line: FileLine) -> list[str]:
     kind = "".join(line.words[2:3]).strip().upper()
     others = {"B": ["jbus"], "2": ["jbus"], "3": ["jbus", "kbus"]}.get(kind, [])
     return ["ibus", "inode", "type", *others, "eqid"]
 
 
-def _further_lines(section: str, first: _Line) -> int:
+def _further_lines(section: str, first: FileLine) -> int:
     """How many lines of a record that is left out follow its first."""
     if section == "ntermdc":
         return sum(map(first.amount, (1, 2, 3)))

@@ -8,7 +8,7 @@ from eocs_plugin.grid import ImportReport
 from .records import TABLES, Tables
 
 _WITHOUT_EFFECT = {
-    *("gauss", "newton", "adjust", "tysl", "solver", "rating", "swdratset", "fixshunt", "swshunt"),
+    *("gauss", "newton", "adjust", "tysl", "solver", "rating", "swdratset"),
     *("area", "zone", "owner", "iatrans", "iatransfer", "droop", "loadtype", "interface"),
     *("itfelmt", "ntermdcconv", "ntermdcbus", "ntermdclink"),
 }

@@ -9,77 +9,84 @@ from eocs_plugin.errors import InputError, Problem
 
 DUMMIES = tuple(f"dum{number}" for number in range(1, 10))
 """The buses between the sections of a multi-section line."""
+BLOCKS = range(1, 9)
+"""Those of a switched shunt."""
 
 _LARGEST = 1e12
+_OPEN_WINDING = {4: 0, 2: 1, 3: 2}
+"""By a three-winding transformer's status."""
 
 
-class _Rule(NamedTuple):
+class Rule(NamedTuple):
     wanted: str
     holds: Callable[[float], bool]
     default: float | None = 0
     """`None` where the field must be given."""
 
 
-def _code(*allowed: int, default: int = 1) -> _Rule:
-    return _Rule(f"one of {', '.join(map(str, allowed))}", allowed.__contains__, default)
+def code(*allowed: int, default: int = 1) -> Rule:
+    return Rule(f"one of {', '.join(map(str, allowed))}", allowed.__contains__, default)
 
 
-_NUMBER = _Rule("a number", lambda x: True)
-_GIVEN = _NUMBER._replace(default=None)
-_SIZE = _Rule("a number, 0 or more", lambda x: x == 0 or x > 1 / _LARGEST)
-_WHOLE = _Rule("a whole number", float.is_integer)
-_KEY = _Rule("a whole number other than 0", lambda x: x.is_integer() and x != 0, None)
-_STATUS = _code(0, 1)
-_SWITCH_STATUS = _code(0, 1, 2)  # 2 is stuck closed
-_TEXT = None
+NUMBER = Rule("a number", lambda x: True)
+_GIVEN = NUMBER._replace(default=None)
+SIZE = Rule("a number, 0 or more", lambda x: x == 0 or x > 1 / _LARGEST)
+WHOLE = Rule("a whole number", float.is_integer)
+KEY = Rule("a whole number other than 0", lambda x: x.is_integer() and x != 0, None)
+_STATUS = code(0, 1)
+_SWITCH_STATUS = code(0, 1, 2)  # 2 is stuck closed
+TEXT = None
 
 
-def _each(names: str, rule: _Rule | None) -> dict[str, _Rule | None]:
+def each(names: str, rule: Rule | None) -> dict[str, Rule | None]:
     return dict.fromkeys(names.split(), rule)
 
 
-_FIELDS: Mapping[str, Mapping[str, _Rule | None]] = {
-    "caseid": {"ic": _code(0, 1, default=0), "sbase": _Rule("above 0", lambda x: x > 1e-6, 100)},
-    "general": {"thrshz": _SIZE._replace(default=1e-4)},
-    "bus": {"ibus": _KEY, "name": _TEXT, "baskv": _SIZE, "ide": _code(1, 2, 3, 4)},
-    "load": {"ibus": _KEY, "stat": _STATUS, **_each("dgenp dgenm", _NUMBER)},
+_FIELDS: Mapping[str, Mapping[str, Rule | None]] = {
+    "caseid": {"ic": code(0, 1, default=0), "sbase": Rule("above 0", lambda x: x > 1e-6, 100)},
+    "general": {"thrshz": SIZE._replace(default=1e-4)},
+    "bus": {"ibus": KEY, "name": TEXT, "baskv": SIZE, "ide": code(1, 2, 3, 4)},
+    # Only a sequence file gives these a meaning, so a fault in them must not stop a case.
+    "fixshunt": each("ibus shntid stat", TEXT),
+    "swshunt": each("ibus shntid stat binit" + "".join(f" n{n} b{n}" for n in BLOCKS), TEXT),
+    "load": {"ibus": KEY, "loadid": TEXT, "stat": _STATUS, **each("dgenp dgenm", NUMBER)},
     "generator": {
-        **{"ibus": _KEY, "machid": _TEXT, "stat": _STATUS, "wmod": _code(0, 1, 2, 3, 4, default=0)},
-        **{"mbase": _SIZE, **_each("pg qt pt zr zx rt xt", _NUMBER)},
+        **{"ibus": KEY, "machid": TEXT, "stat": _STATUS, "wmod": code(0, 1, 2, 3, 4, default=0)},
+        **{"mbase": SIZE, **each("pg qt pt zr zx rt xt", NUMBER)},
     },
     "acline": {
-        **_each("ibus jbus", _KEY),
-        **_each("ckt name", _TEXT),
-        **{"rpu": _NUMBER, "xpu": _GIVEN, "rate1": _NUMBER, "stat": _STATUS},
+        **each("ibus jbus", KEY),
+        **each("ckt name", TEXT),
+        **{"rpu": NUMBER, "xpu": _GIVEN, "rate1": NUMBER, "stat": _STATUS},
     },
     "sysswd": {
-        **_each("ibus jbus", _KEY),
-        **_each("ckt name", _TEXT),
-        **{"xpu": _NUMBER, "stat": _SWITCH_STATUS},
+        **each("ibus jbus", KEY),
+        **each("ckt name", TEXT),
+        **{"xpu": NUMBER, "stat": _SWITCH_STATUS},
     },
     "transformer": {
-        **_each("ibus jbus", _KEY),
-        **_each("ckt name", _TEXT),
-        **_each("cw cz", _code(1, 2, 3)),
-        **{"kbus": _WHOLE, "stat": _code(0, 1, 2, 3, 4), "x1_2": _GIVEN},
-        **_each("r1_2 r2_3 x2_3 r3_1 x3_1", _NUMBER),
-        **_each("sbase1_2 sbase2_3 sbase3_1 windv1 windv2 windv3 nomv1 nomv2 nomv3", _SIZE),
+        **each("ibus jbus", KEY),
+        **each("ckt name", TEXT),
+        **each("cw cz", code(1, 2, 3)),
+        **{"kbus": WHOLE, "stat": code(0, 1, 2, 3, 4), "x1_2": _GIVEN},
+        **each("r1_2 r2_3 x2_3 r3_1 x3_1", NUMBER),
+        **each("sbase1_2 sbase2_3 sbase3_1 windv1 windv2 windv3 nomv1 nomv2 nomv3", SIZE),
     },
     "indmach": {
-        **{"ibus": _KEY, "imid": _TEXT, "stat": _STATUS},
-        **_each("mbase ratekv ra xa xm r1 x1 r2 x2 x3", _SIZE),
+        **{"ibus": KEY, "imid": TEXT, "stat": _STATUS},
+        **each("mbase ratekv ra xa xm r1 x1 r2 x2 x3", SIZE),
     },
-    "sub": {"isub": _KEY, **_each("lati long", _NUMBER)},
-    "subnode": {**_each("isub inode ibus", _KEY), "stat": _STATUS},
-    "subswd": {**_each("isub inode jnode", _KEY), "name": _TEXT, "stat": _SWITCH_STATUS},
+    "sub": {"isub": KEY, **each("lati long", NUMBER)},
+    "subnode": {**each("isub inode ibus", KEY), "stat": _STATUS},
+    "subswd": {**each("isub inode jnode", KEY), "name": TEXT, "stat": _SWITCH_STATUS},
     "subterm": {
-        **_each("isub inode ibus", _KEY),
-        **_each("jbus kbus", _WHOLE),
-        **_each("type eqid", _TEXT),
+        **each("isub inode ibus", KEY),
+        **each("jbus kbus", WHOLE),
+        **each("type eqid", TEXT),
     },
-    **{table: {"name": _TEXT} for table in ("twotermdc", "vscdc", "ntermdc", "facts", "gne")},
+    **{table: {"name": TEXT} for table in ("twotermdc", "vscdc", "ntermdc", "facts", "gne")},
     "impcor": {},
-    "msline": {**_each("ibus jbus", _KEY), "mslid": _TEXT, **dict.fromkeys(DUMMIES, _WHOLE)},
+    "msline": {**each("ibus jbus", KEY), "mslid": TEXT, **dict.fromkeys(DUMMIES, WHOLE)},
 }
 TABLES = tuple(_FIELDS)
 
@@ -100,6 +107,12 @@ class Record:
         numbers = (self.numbers.get(field) for field in ("ibus", "jbus", "kbus"))
         return tuple(abs(int(number)) for number in numbers if number)
 
+    @property
+    def open_bus(self) -> int | None:
+        """The bus of the open winding, if it is that of a three-winding transformer."""
+        winding = _OPEN_WINDING.get(int(self.numbers.get("stat", 1)))
+        return self.buses[winding] if winding is not None and len(self.buses) == 3 else None
+
     def label(self, field: str) -> str:
         """A circuit's or machine's identifier, as PSS/E compares them."""
         return self.texts[field].upper() or "1"
@@ -111,7 +124,8 @@ class Record:
 class Tables:
     """A case's records by table, and all that is wrong with them."""
 
-    def __init__(self) -> None:
+    def __init__(self, fields: Mapping[str, Mapping[str, Rule | None]] = _FIELDS) -> None:
+        self._fields = fields
         self._records: dict[str, list[Record]] = defaultdict(list)
         self.problems: list[Problem] = []
         self.buses_in_titles: set[int] = set()
@@ -125,7 +139,7 @@ class Tables:
         numbers: dict[str, float] = {}
         texts: dict[str, str] = {}
         record = Record(f"{table} record {len(self[table]) + 1}", line, numbers, texts)
-        for field, rule in _FIELDS[table].items():
+        for field, rule in self._fields[table].items():
             text = "" if (cell := cells.get(field)) is None else str(cell).strip()
             if rule is None:
                 texts[field] = text
@@ -143,6 +157,7 @@ class Tables:
         numbers = {record.buses[0] for record in self["bus"]}
         records = (record for table in TABLES if table != "load" for record in self[table])
         lost = [(record, bus) for record in records for bus in sorted({*record.buses} - numbers)]
+        lost = [(record, bus) for record, bus in lost if bus != record.open_bus]
         if {bus for _, bus in lost} & self.buses_in_titles:
             case = self["caseid"][0].line or 1
             cause = (
@@ -161,7 +176,7 @@ class Tables:
             raise InputError(*self.problems)
 
 
-def _number(text: str, rule: _Rule) -> float | None:
+def _number(text: str, rule: Rule) -> float | None:
     if not text:
         return rule.default
     try:

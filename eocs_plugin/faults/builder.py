@@ -13,7 +13,7 @@ from eocs_plugin.errors import InputError
 from eocs_plugin.faults import impedances
 from eocs_plugin.faults.converters import pack_converters
 from eocs_plugin.faults.coupling import with_couplings
-from eocs_plugin.faults.graph import merge_buses, within
+from eocs_plugin.faults.graph import within
 from eocs_plugin.faults.impedances import (
     Path,
     Point,
@@ -42,6 +42,7 @@ from eocs_plugin.grid import (
     Transformer,
 )
 from eocs_plugin.grid.model import Unit, noun
+from eocs_plugin.grid.nodes import merge_buses
 from eocs_plugin.kernels.compiler import Ints, Phasors
 
 _EARTH = -1

@@ -6,20 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from eocs_plugin.grid import Grid, Transformer, Winding
 from eocs_plugin.grid.model import Link
+from eocs_plugin.grid.nodes import merge_buses
 from eocs_plugin.kernels.compiler import Bools, Ints, Reals
 from eocs_plugin.kernels.topology import Graph
-
-
-def merge_buses(grid: Grid, kind: type[Link]) -> dict[str, int]:
-    """A number for each bus in service. Buses that links of this kind join get the same one."""
-    number = {bus.id: i for i, bus in enumerate(bus for bus in grid.buses if bus.in_service)}
-    joined = [(number[link.from_bus], number[link.to_bus]) for link in grid.working(kind)]
-    _, nodes = connected_components(_marks(joined, (len(number), len(number))), directed=False)
-    return dict(zip(number, nodes.tolist(), strict=True))
 
 
 def within(

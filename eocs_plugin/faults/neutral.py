@@ -6,11 +6,11 @@ from collections import defaultdict
 from collections.abc import Collection
 from typing import Literal
 
-from eocs_plugin.faults.graph import merge_buses
 from eocs_plugin.faults.kinds import POSITIVE, ZERO
 from eocs_plugin.faults.network import Network
 from eocs_plugin.grid import Line
 from eocs_plugin.grid.model import Link
+from eocs_plugin.grid.nodes import merge_buses
 
 Neutral = Literal["isolated", "compensated"]
 

@@ -40,6 +40,14 @@ def _within(place: Place, part: Part) -> Part:
     return max(start, 0.0), min(end, 1.0)
 
 
+def run_opposite(lines: Sequence[Line], node: Mapping[str, int]) -> bool | None:
+    """Two lines that share a node leave it side by side. `None` if they share none."""
+    (start, end), (other_start, other_end) = ([node.get(b, b) for b in e.buses] for e in lines)
+    if start == other_start or end == other_end:
+        return False
+    return True if start == other_end or end == other_start else None
+
+
 def groups(couplings: Iterable[Coupling]) -> list[list[str]]:
     """The lines that are coupled to each other, directly or through others."""
     group_of: dict[str, list[str]] = {}

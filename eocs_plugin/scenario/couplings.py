@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import prod
 
-from eocs_plugin.faults.graph import merge_buses
 from eocs_plugin.grid import Coupling, Grid, Line, Switch
-from eocs_plugin.grid.couplings import TOO_STRONG, too_strong
+from eocs_plugin.grid.couplings import TOO_STRONG, run_opposite, too_strong
+from eocs_plugin.grid.nodes import merge_buses
 from eocs_plugin.scenario.locations import Key, NameResolver
 from eocs_plugin.scenario.sections import CouplingData
 
@@ -66,14 +66,9 @@ def _size_ohm(data: CouplingData, lines: Sequence[Line]) -> complex:
 def _is_opposite(
     data: CouplingData, lines: Sequence[Line], node: Mapping[str, int], resolver: NameResolver
 ) -> bool:
-    """Two lines that share a bus leave it side by side."""
-    if data.opposite is not None:
-        return data.opposite
-    (start, end), (other_start, other_end) = ([node.get(b, b) for b in e.buses] for e in lines)
-    if start == other_start or end == other_end:
-        return False
-    if start == other_end or end == other_start:
-        return True
+    opposite = run_opposite(lines, node) if data.opposite is None else data.opposite
+    if opposite is not None:
+        return opposite
     text = "these coupled lines share no bus, so their first buses are taken to be at the same end"
     resolver.report.warn(f"{text}; state opposite under couplings", *(line.id for line in lines))
     return False

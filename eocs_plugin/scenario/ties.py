@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from eocs_plugin.grid import Element, Grid, Line, Switch, Transformer
-from eocs_plugin.grid.model import Link
+from eocs_plugin.grid.model import Link, only_earths, switched
 from eocs_plugin.grid.validation import problems_of
 from eocs_plugin.scenario.locations import NameResolver
 
@@ -40,7 +40,7 @@ def _named(grid: Grid, names: Sequence[str], resolver: NameResolver) -> set[str]
         if not _joins_buses(grid, tie):
             text = "these ties cannot close, as they do not join two buses in service"
             resolver.report.warn(text, tie.id)
-        elif tie.in_service:
+        elif tie.in_service and not only_earths(tie):
             resolver.report.warn("these ties under search.may_close are closed already", tie.id)
         else:
             ids.add(tie.id)
@@ -48,4 +48,5 @@ def _named(grid: Grid, names: Sequence[str], resolver: NameResolver) -> set[str]
 
 
 def _joins_buses(grid: Grid, tie: Element) -> bool:
-    return len(set(tie.buses)) > 1 and all(grid.bus[bus].in_service for bus in tie.buses)
+    buses = switched(tie, True).buses
+    return len(set(buses)) > 1 and all(grid.bus[bus].in_service for bus in buses)

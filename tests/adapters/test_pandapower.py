@@ -67,7 +67,8 @@ def test_switches(load):
     switches = [switch("l", 2, 1), switch("l", 0, 0, True), switch("t", 3, 0), switch("t3", 4, 0)]
     switches += [switch("b", 0, 1, True), switch("b", 0, 2), switch("b", 1, 2, True, z_ohm=5**0.5)]
     grid, _ = load(switch=switches, trafo=[TRAFO], trafo3w=[TRAFO3W])
-    assert [e.id for e in grid.elements if not e.in_service] == ["line1", "trafo0", "switch5"]
+    assert [e.id for e in grid.elements if not e.in_service] == ["line1", "switch5"]
+    assert grid.element["trafo0"].buses == ("0",)
     assert grid.element["trafo3w0"].buses == ("0", "3")
     assert grid.element["switch4"] == Switch(id="switch4", from_bus="0", to_bus="1")
     assert grid.element["switch6"].z_ohm == approx(2 + 1j)

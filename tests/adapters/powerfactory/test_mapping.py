@@ -56,7 +56,9 @@ def test_each_circuit_on_a_tower_has_its_own_impedance(load):
     grid, notes = load(everything())
     assert grid.element["AC1"].z_ohm == approx(0.5 + 3j)
     assert (grid.element["AC2"].z_ohm, grid.element["AC2"].z0_ohm) == approx((0.6 + 3.5j, 2 + 11j))
-    assert "warning: the coupling between circuits on one tower is left out: AC1, AC2" in notes
+    [coupling] = grid.couplings
+    assert (coupling.lines, coupling.z0m_ohm) == (("AC1", "AC2"), approx(0.1 + 0.1j))
+    assert "AC1" not in "".join(line for line in notes.splitlines() if line.startswith("warning"))
 
 
 def test_resulting_values_serve_where_the_type_is_a_geometry(element):
@@ -228,7 +230,7 @@ def test_what_may_carry_fault_current_is_never_left_out_quietly(load):
     model["Roof"]["phtech"] = 3
     grid, notes = load(model)
     warned = {line.rpartition(": ")[2] for line in notes.splitlines() if line.startswith("warning")}
-    assert warned == {"Link", "Earthing", "Stub", "Single", "C", "Roof", "AC1, AC2"}
+    assert warned == {"Link", "Earthing", "Stub", "Single", "C", "Roof"}
     assert "DC" not in grid.bus
     assert "left out: the class ElmLod: Town" in notes
 

@@ -15,7 +15,7 @@ ASSUMED = {
     "text": {"STRING"},
     "link": {"OBJECT"},
     "links": {"OBJECT_VECTOR"},
-    "diagonal": {"DOUBLE_MATRIX"},
+    "matrix": {"DOUBLE_MATRIX"},
 }
 """The types that each way of reading an attribute takes for granted."""
 
