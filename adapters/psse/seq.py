@@ -87,11 +87,13 @@ def parse(text: str, report: ImportReport) -> SequenceData:
 
 def _version(first: FileLine, report: ImportReport) -> int:
     stated = "".join(first.words[1:2]).partition(".")[0]
-    if stated not in map(str, VERSIONS) or first.words[0] not in ("0", "1"):
+    if (change := "".join(first.words[:1])) not in ("0", "1"):
+        raise InputError(Problem(f"IC is {change[:30]!r}, and must be 0 or 1", line=first.number))
+    if stated not in map(str, VERSIONS):
         found = f"is of version {stated[:30]!r}" if stated else "states no version"
         cause = f"the sequence file {found}; save it with PSS/E {VERSIONS[0]} to {VERSIONS[-1]}"
         raise InputError(Problem(cause, line=first.number))
-    if first.words[0] == "1":
+    if change == "1":
         report.warn("the sequence file is marked as changes to another (IC = 1), and is read alone")
     return int(stated)
 

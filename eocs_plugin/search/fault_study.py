@@ -19,18 +19,7 @@ from eocs_plugin.faults import FaultMethod, Network
 from eocs_plugin.faults.coupling import earthing_id
 from eocs_plugin.faults.kinds import SEQUENCES, ZERO, FaultType
 from eocs_plugin.faults.method import Case
-from eocs_plugin.grid import (
-    Earthing,
-    Feeder,
-    Grid,
-    Impedance,
-    ImportReport,
-    Line,
-    Machine,
-    Motor,
-    Relay,
-    Transformer,
-)
+from eocs_plugin.grid import Grid, ImportReport, Line, Relay
 from eocs_plugin.grid.report import Note
 from eocs_plugin.kernels.compiler import Reals
 from eocs_plugin.search import earthed as earthing
@@ -43,12 +32,11 @@ from eocs_plugin.search.queries import (
     CurrentQuery,
     QueryResult,
     WorstCase,
-    earth_loop,
     largest_current,
     most_extreme,
 )
+from eocs_plugin.search.validation import CAN_GO_OUT, causes_against
 
-_CAN_GO_OUT = Line, Impedance, Transformer, Machine, Feeder, Motor, Earthing
 _MOST_KEPT_ELEMENTS = 20_000
 """Studies with closed ties are kept for later queries until their grids have so many in all."""
 
@@ -385,14 +373,14 @@ class FaultStudy:
         for sequences, part in by_sequences.items():
             network = self.network(case, sequences)
             if causes := dict.fromkeys(
-                cause for query in part for cause in _causes(network, query)
+                cause for query in part for cause in causes_against(network, query)
             ):
                 raise InputError(*causes)
             yield from by_network(network, part)
 
     @cached_property
     def _outage_numbers(self) -> dict[str, int]:
-        ids = [element.id for element in self.grid.elements if isinstance(element, _CAN_GO_OUT)]
+        ids = [element.id for element in self.grid.elements if isinstance(element, CAN_GO_OUT)]
         # A circuit is earthed only after all outages, so that every step is a real network.
         ids += dict.fromkeys(earthing_id(id_) for each in self.grid.couplings for id_ in each.lines)
         return {id_: number for number, id_ in enumerate(ids)}
@@ -402,25 +390,3 @@ class FaultStudy:
             hint = did_you_mean(id_, self._outage_numbers)
             raise InputError(f"there is no branch, machine or external grid '{id_}'{hint}")
         return self._outage_numbers[id_]
-
-
-def _causes(network: Network, query: CurrentQuery) -> Iterator[str]:
-    """Why a query cannot be put to this network."""
-    fault, elements = query.fault, network.grid.element
-    for terminal in filter(None, [query.relay, query.over]):
-        element = elements.get(terminal.element)
-        if not isinstance(element, _CAN_GO_OUT) or terminal.bus not in element.buses:
-            yield f"{terminal.id} is no terminal of a branch, a machine or an external grid"
-        elif element.id not in network.branches:
-            yield f"{terminal.id} carries no current in this case, or is out of service"
-    if query.measure == "earth_loop" and not (
-        isinstance(query.relay, Relay)
-        and replace(query, phase_shift=True) == earth_loop(query.relay, query.goal)
-    ):
-        yield "an earth loop is measured only for a phase-to-earth fault on the remote bus"
-    if fault.bus not in network.node:
-        yield f"the faulted bus '{fault.bus}' is unknown or out of service"
-    elif fault.line is not None:
-        line = elements.get(fault.line)
-        if not (isinstance(line, Line) and line.id in network.branches and fault.bus in line.buses):
-            yield f"there is no line '{fault.line}' in service at the bus '{fault.bus}'"
