@@ -137,7 +137,7 @@ class Network:
         closed = self.closed.copy()
         for line in self.grid.working(Line):
             closed[list(self.branches.get(line.id, ())[self.sequences :])] = False
-        return replace(self, closed=closed)
+        return self if (closed == self.closed).all() else replace(self, closed=closed)
 
     @cached_property
     def factorised(self) -> FactorisedNetwork:

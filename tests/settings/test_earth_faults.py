@@ -29,10 +29,12 @@ def test_parallel_circuits_without_coupling_data_are_told(rule, caplog):
     assert "no_coupling" not in flags(uncoupled, "a@A", rule)
 
 
-def test_zone_1_stays_short_with_the_other_circuit_earthed_and_zone_2_covers_with_it_in():
-    result = run(DOUBLE, {"distance": True}, couplings=COUPLED)
+def test_zone_1_stays_short_with_the_other_circuit_earthed_and_zone_2_covers_with_it_in(caplog):
+    # At the default factor, the grading with the next relay alone would give a longer zone 2.
+    result = run(DOUBLE, {"distance": {"zone2_factor": 0.5}}, couplings=COUPLED)
     least_ohm, most_ohm = 20 * (1 - 36**2 / 60 / 100), 20 * (1 + 36 / 100)
     expect(result, "a@A", zone1_ohm=0.8 * least_ohm, zone2_ohm=1.25 * most_ohm)
+    assert "graded with the next lines for phase faults alone" in caplog.text
 
 
 def test_zones_say_when_earth_faults_cannot_be_calculated():

@@ -13,6 +13,10 @@ from eocs_plugin.settings.worksheet import Worksheet
 
 _LEAST_TO_LINE, _MOST_TO_LINE = 0.5, 2.0
 """Beyond these multiples of the line, a coupled circuit carries far more than the relay does."""
+_BEYOND = (
+    "on these coupled lines zones 2 and 3 are graded with the next lines for phase faults alone, "
+    "and can reach further or less far in earth faults"
+)
 
 
 class EarthLoops:
@@ -25,6 +29,8 @@ class EarthLoops:
         coupled, listed = [relay for relay in relays if relay.line in lines], set(context.relays)
         with_k0 = [r for r in relays if r in listed and currents.neighbours.line(r).z0_ohm]
         checks.check_couplings(context, rule, with_k0)
+        for relay in filter(listed.__contains__, coupled):
+            context.faults.report.warn(_BEYOND, relay.line)
         try:
             self._least = currents.earth_loops(coupled, "min")
             self._most = currents.earth_loops(coupled, "max")
