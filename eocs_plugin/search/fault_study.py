@@ -246,10 +246,8 @@ class FaultStudy:
         self, queries: Sequence[CurrentQuery], case: Case, search: Search
     ) -> dict[CurrentQuery, QueryResult]:
         """New results from this search. With ties closed, the study's own takes its place."""
-        found, may_close = (
-            self._in_each_earthing(queries, case, search),
-            self.contingencies.may_close,
-        )
+        found = self._in_each_earthing(queries, case, search)
+        may_close = self.contingencies.may_close
         sizes = range(1, min(self.contingencies.k, len(may_close)) + 1 if found else 0)
         total = sum(math.comb(len(may_close), size) for size in sizes)
         for done, ties in enumerate(chain.from_iterable(combinations(may_close, n) for n in sizes)):
