@@ -1,4 +1,4 @@
-"""Transformers with some of their breakers open."""
+"""What all formats share about transformer windings: open breakers, and the star equivalent."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,3 +14,9 @@ def with_breakers(transformer: Transformer, closed: Sequence[bool]) -> Transform
     pairs = zip(transformer.windings, closed, strict=True)
     windings = tuple(replace(winding, connected=bool(is_closed)) for winding, is_closed in pairs)
     return replace(transformer, in_service=in_service, windings=windings)
+
+
+def pair_impedances(star: Sequence[complex]) -> tuple[complex, ...]:
+    """The impedances of the pairs 1-2, then 2-3 and 3-1, from those of the star."""
+    pairs = tuple(leg + star[(i + 1) % len(star)] for i, leg in enumerate(star))
+    return pairs[:1] if len(star) == 2 else pairs

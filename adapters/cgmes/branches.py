@@ -10,7 +10,7 @@ from eocs_plugin.grid.model import Connection
 from eocs_plugin.grid.validation import MOST_VOLTAGE_RATIO
 
 from ..ratings import UNLIMITED_A, size
-from ..windings import with_breakers
+from ..windings import pair_impedances, with_breakers
 from .model import SERIES, SWITCHES, Model, Object
 from .topology import End, Topology
 
@@ -108,7 +108,7 @@ def _transformer(source: Object, parts: list[Object], ends: list[End], model: Mo
     legs, zero_legs = (
         [p.pair(*z) * scale for p, scale in scaled] for z in (("r", "x"), ("r0", "x0"))
     )
-    zero_pairs = _pairs(zero_legs)
+    zero_pairs = pair_impedances(zero_legs)
     shunt = sum(part.pair("g0", "b0") / scale for part, scale in scaled)
     split = len(parts) == 2 and all(leg.imag > 0 for leg in zero_legs)
     transformer = Transformer(
@@ -116,7 +116,7 @@ def _transformer(source: Object, parts: list[Object], ends: list[End], model: Mo
         name=source.name,
         in_service=source.in_service,
         windings=windings,
-        z_ohm=_pairs(legs),
+        z_ohm=pair_impedances(legs),
         z0_ohm=zero_pairs if all(z.imag for z in zero_pairs) else None,
         # Exporters differ in the sign of a magnetising susceptance.
         z0_magnetising_ohm=1 / complex(shunt.real, -abs(shunt.imag)) if shunt else None,
@@ -124,12 +124,6 @@ def _transformer(source: Object, parts: list[Object], ends: list[End], model: Mo
         on_load_tap_changer=any(_changes_on_load(model, part) for part in parts),
     )
     return with_breakers(transformer, [end.is_connected for end in ends])
-
-
-def _pairs(legs: list[complex]) -> tuple[complex, ...]:
-    """The impedances of the pairs 1-2, then 2-3 and 3-1, from those of the star."""
-    pairs = tuple(leg + legs[(i + 1) % len(legs)] for i, leg in enumerate(legs))
-    return pairs[:1] if len(legs) == 2 else pairs
 
 
 def _winding(part: Object, end: End, first: Object) -> Winding:

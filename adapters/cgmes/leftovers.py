@@ -13,9 +13,6 @@ _PASSIVE = {
     "Ground": "earthing switches",
 }
 _NODES = ("BusbarSection", "Junction")
-_REASONS = {
-    "VsConverter": "an HVDC voltage-source converter is left out, though it may feed a fault",
-}
 _TAP_CHANGERS = ("RatioTapChanger", "PhaseTapChanger")
 
 
@@ -52,9 +49,11 @@ def _report_equipment(source: Object, topology: Topology, report: ImportReport) 
         # A unit that has its bus was left out for its data, with a note of its own.
         if source.kind not in UNITS or not topology.ends(source, 1):
             note(f"a {source.kind} that lacks a terminal, node or winding is left out", source.id)
+    elif source.kind == "VsConverter":
+        note("an HVDC voltage-source converter is left out, though it may feed a fault", source.id)
     elif source.kind not in (*_NODES, *NEUTRAL_DEVICES):
         text = f"the class {source.kind} is left out, though it may feed or carry fault current"
-        note(_REASONS.get(source.kind, text), source.id)
+        note(text, source.id)
 
 
 def _report_switch(switch: Object, topology: Topology, report: ImportReport) -> None:

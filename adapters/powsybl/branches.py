@@ -15,7 +15,7 @@ from eocs_plugin.grid import (
 from eocs_plugin.grid.validation import MOST_VOLTAGE_RATIO
 
 from ..ratings import UNLIMITED_A, size
-from ..windings import with_breakers
+from ..windings import pair_impedances, with_breakers
 from .tables import Row, Tables
 
 
@@ -166,17 +166,13 @@ def _three_windings(tables: Tables, row: Row, clocks: Row | None) -> Transformer
             vn_kv=getattr(row, f"rated_u{side}"),
             sn_mva=size(getattr(row, f"rated_s{side}")),
             clock=int(getattr(clocks, f"phase_angle_clock_leg{side}", 0)),
-            connected=tables.end(row, side).connected,
         )
         for side in "123"
     )
     # PowSyBl's ohms are those of the star point.
     scale = (row.rated_u1 / row.rated_u0) ** 2
-    a, b, c = (complex(getattr(row, f"r{s}"), getattr(row, f"x{s}")) * scale for s in "123")
-    return Transformer(
-        id=row.id,
-        name=row.name,
-        in_service=any(winding.connected for winding in windings),
-        windings=windings,
-        z_ohm=(a + b, b + c, c + a),
+    star = [complex(getattr(row, f"r{s}"), getattr(row, f"x{s}")) * scale for s in "123"]
+    transformer = Transformer(
+        id=row.id, name=row.name, windings=windings, z_ohm=pair_impedances(star)
     )
+    return with_breakers(transformer, [tables.end(row, side).connected for side in "123"])

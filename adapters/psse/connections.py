@@ -10,7 +10,8 @@ from dataclasses import replace
 from eocs_plugin.grid import Transformer
 from eocs_plugin.grid.model import Connection
 
-from .records import Record
+from ..windings import pair_impedances
+from .records import PAIRS, Record
 
 _TWO: Mapping[int, Sequence[Connection]] = {
     1: ("YN", "YN"),
@@ -26,7 +27,6 @@ _THREE: Mapping[int, Sequence[Connection]] = {
 _DIGITS: Mapping[str, Connection] = {"1": "YN", "3": "D", "4": "Y"}
 """A code of three digits has one for each winding: that of two windings, seen from its bus."""
 _STEPS_DIGITS: Mapping[str, Connection] = {"1": "Y", "2": "D", "3": "YN"}
-_PAIRS = ("1_2", "2_3", "3_1")
 _ON_SYSTEM_BASE, _IN_OHMS = 1, 3
 """Values of CZ0 and CZG."""
 
@@ -47,9 +47,10 @@ def with_zero_sequence(
     count, windings = len(transformer.windings), transformer.windings
     connections = _connections(int(record["cc"]), count, is_from_steps)
     rated_kv = [winding.vn_kv or kv for winding, kv in zip(windings, bus_kv, strict=True)]
-    own_mva = [in_case[f"sbase{pair}"] or base_mva for pair in _PAIRS]
-    z0, earthing = ([_pair(record, f"{kind}{n}") for n in "123"] for kind in "0g")
-    if _pair(record, "nutrl") or (count == 2 and z0[1]):
+    own_mva = [in_case[f"sbase{pair}"] or base_mva for pair in PAIRS]
+    z0: Sequence[complex] = [record.complex_of(f"r0{n}", f"x0{n}") for n in "123"]
+    earthing = [record.complex_of(f"rg{n}", f"xg{n}") for n in "123"]
+    if record.complex_of("rnutrl", "xnutrl") or (count == 2 and z0[1]):
         raise UnconfirmedError("a common neutral impedance, or a Z02 with two windings")
     if record.buses != in_case.buses and (count == 3 or len({*connections}) > 1 or any(earthing)):
         raise UnconfirmedError("buses in another order than the RAW file")
@@ -58,7 +59,7 @@ def with_zero_sequence(
     if count == 3 and record["cc"] < 10 and any(earthing) and not is_from_steps:
         raise UnconfirmedError("an earthing impedance under a one-digit code with three windings")
     if count == 3 and record["cz0"] == _ON_SYSTEM_BASE:
-        z0 = [z + z0[(number + 1) % 3] for number, z in enumerate(z0)]
+        z0 = pair_impedances(z0)
     z0_mva = [base_mva] * 3 if record["cz0"] == _ON_SYSTEM_BASE else own_mva
     z0_ohm = [z * rated_kv[0] ** 2 / mva for z, mva in zip(z0, z0_mva, strict=True)]
     changed = []
@@ -71,10 +72,6 @@ def with_zero_sequence(
     return replace(
         transformer, windings=tuple(changed), z0_ohm=tuple(z0_ohm[: len(transformer.z_ohm)])
     )
-
-
-def _pair(record: Record, suffix: str) -> complex:
-    return complex(record[f"r{suffix}"], record[f"x{suffix}"])
 
 
 def _connections(code: int, count: int, is_from_steps: bool) -> Sequence[Connection]:

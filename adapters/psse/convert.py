@@ -150,7 +150,7 @@ class _Converter:
 
     def _line(self, record: Record) -> Element:
         start, end = record.buses
-        z_pu = complex(record["rpu"], record["xpu"])
+        z_pu = record.complex_of("rpu", "xpu")
         in_case = CaseBranch(
             from_bus=start,
             to_bus=end,

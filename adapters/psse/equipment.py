@@ -7,9 +7,9 @@ from dataclasses import replace
 from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Bus, ImportReport, Machine, Motor, Renewable, Transformer, Winding
 
-from .records import Record
+from ..windings import with_breakers
+from .records import PAIRS, Record
 
-_PAIRS = ("1_2", "2_3", "3_1")
 _WIDEST_TAP = 1.25
 _IN_KV, _OF_RATED = 2, 3
 """Values of CW."""
@@ -32,7 +32,7 @@ class Transformers:
 
     def make(self, record: Record, transformer_id: str) -> Transformer:
         buses = [self._buses[str(number)] for number in record.buses]
-        pairs = _PAIRS[: math.comb(len(buses), 2)]
+        pairs = PAIRS[: math.comb(len(buses), 2)]
         windings = [
             Winding(
                 bus=bus.id,
@@ -41,20 +41,19 @@ class Transformers:
             )
             for number, bus in enumerate(buses, 1)
         ]
-        if len(windings) == 3:
-            windings = [
-                replace(winding, connected=bus.id != str(record.open_bus) and bus.in_service)
-                for winding, bus in zip(windings, buses, strict=True)
-            ]
-        elif record["stat"] > 1:
+        if len(windings) == 2 and record["stat"] > 1:
             raise InputError(record.problem("STAT must be 0 or 1 with two windings"))
         first_kv = windings[0].vn_kv or buses[0].vn_kv or 0.0
-        return Transformer(
+        transformer = Transformer(
             id=transformer_id,
-            in_service=bool(record["stat"]) and any(w.connected for w in windings),
+            in_service=bool(record["stat"]),
             windings=tuple(windings),
             z_ohm=tuple(self._per_mva(record, pair) * first_kv**2 for pair in pairs),
         )
+        if len(windings) == 2:
+            return transformer
+        closed = [bus.in_service and bus.id != str(record.open_bus) for bus in buses]
+        return with_breakers(transformer, closed)
 
     def _rated_kv(self, record: Record, number: int, bus: Bus, transformer_id: str) -> float | None:
         if int(bus.id) in self._assumed or not bus.vn_kv:
@@ -91,7 +90,7 @@ class Transformers:
                 cause = f"the load loss R{pair} is more than the impedance X{pair} allows"
                 raise InputError(record.problem(cause))
             x = math.copysign(math.sqrt(x**2 - r**2), x)
-        if not x and not r and pair != _PAIRS[0]:
+        if not x and not r and pair != PAIRS[0]:
             raise InputError(record.problem(f"X{pair} is missing"))
         return complex(r, x) / base_mva
 
@@ -138,7 +137,7 @@ def behind_step_up(
     unit: Machine | Renewable, record: Record, bus: Bus, base_mva: float
 ) -> tuple[Bus, Transformer, Machine | Renewable]:
     """The terminal bus and the transformer that a generator record holds, and the unit on them."""
-    z_pu = complex(record["rt"], record["xt"])
+    z_pu = record.complex_of("rt", "xt")
     transformer = Transformer(
         id=f"T{record.buses[0]}-{unit.id}",
         in_service=unit.in_service,
@@ -170,9 +169,9 @@ def motor(record: Record, motor_id: str, base_mva: float, has_base_kv: bool) -> 
 
 def _locked_rotor_pu(record: Record) -> complex | None:
     """The equivalent circuit at a slip of 1, where the record has one."""
-    cages = [complex(record[f"r{n}"], record[f"x{n}"]) for n in (1, 2)]
+    cages = [record.complex_of(f"r{n}", f"x{n}") for n in (1, 2)]
     if not (cages := [cage for cage in cages if 0 < cage.imag < NONE_PU]):
         return None
     rotor = 1j * record["x3"] + 1 / sum(1 / cage for cage in cages)
     magnetising = 1 / (1j * record["xm"]) if record["xm"] else 0
-    return complex(record["ra"], record["xa"]) + 1 / (1 / rotor + magnetising)
+    return record.complex_of("ra", "xa") + 1 / (1 / rotor + magnetising)

@@ -9,7 +9,7 @@ from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.grid import ImportReport
 
 from .lines import FileLine, numbered, split
-from .records import BLOCKS, DUMMIES, Tables
+from .records import BLOCKS, DUMMIES, PAIRS, Tables
 
 VERSIONS = range(29, 37)
 
@@ -47,7 +47,7 @@ _BUS_RECORD = re.compile(r"""\s*(\d+)[\s,]+['"]""")
 _ANY_HEADING = re.compile(r"BEGIN (.{1,60}?) DATA", re.IGNORECASE)
 _PRODUCT = re.compile(r"PSS\S{0,4}E[- ](\d\d)", re.IGNORECASE)
 _THRESHOLD = re.compile(r"THRSHZ\s*=\s*([^\s,]+)", re.IGNORECASE)
-_IMPEDANCES = [f"{part}{pair}" for pair in ("1_2", "2_3", "3_1") for part in ("r", "x", "sbase")]
+_IMPEDANCES = [f"{part}{pair}" for pair in PAIRS for part in ("r", "x", "sbase")]
 _UNMARKED_VERSIONS = (30, 33, 34, 35, 36)
 """Tried in turn on a file that states none. 30 is the last whose case record needs no number."""
 

@@ -11,6 +11,8 @@ DUMMIES = tuple(f"dum{number}" for number in range(1, 10))
 """The buses between the sections of a multi-section line."""
 BLOCKS = range(1, 9)
 """Those of a switched shunt."""
+PAIRS = ("1_2", "2_3", "3_1")
+"""A transformer's pairs of windings, as they end the names of its fields."""
 
 _LARGEST = 1e12
 _OPEN_WINDING = {4: 0, 2: 1, 3: 2}
@@ -30,7 +32,7 @@ def code(*allowed: int, default: int = 1) -> Rule:
 
 NUMBER = Rule("a number", lambda x: True)
 _GIVEN = NUMBER._replace(default=None)
-SIZE = Rule("a number, 0 or more", lambda x: x == 0 or x > 1 / _LARGEST)
+_SIZE = Rule("a number, 0 or more", lambda x: x == 0 or x > 1 / _LARGEST)
 WHOLE = Rule("a whole number", float.is_integer)
 KEY = Rule("a whole number other than 0", lambda x: x.is_integer() and x != 0, None)
 _STATUS = code(0, 1)
@@ -44,15 +46,15 @@ def each(names: str, rule: Rule | None) -> dict[str, Rule | None]:
 
 _FIELDS: Mapping[str, Mapping[str, Rule | None]] = {
     "caseid": {"ic": code(0, 1, default=0), "sbase": Rule("above 0", lambda x: x > 1e-6, 100)},
-    "general": {"thrshz": SIZE._replace(default=1e-4)},
-    "bus": {"ibus": KEY, "name": TEXT, "baskv": SIZE, "ide": code(1, 2, 3, 4)},
+    "general": {"thrshz": _SIZE._replace(default=1e-4)},
+    "bus": {"ibus": KEY, "name": TEXT, "baskv": _SIZE, "ide": code(1, 2, 3, 4)},
     # Only a sequence file gives these a meaning, so a fault in them must not stop a case.
     "fixshunt": each("ibus shntid stat", TEXT),
     "swshunt": each("ibus shntid stat binit" + "".join(f" n{n} b{n}" for n in BLOCKS), TEXT),
     "load": {"ibus": KEY, "loadid": TEXT, "stat": _STATUS, **each("dgenp dgenm", NUMBER)},
     "generator": {
         **{"ibus": KEY, "machid": TEXT, "stat": _STATUS, "wmod": code(0, 1, 2, 3, 4, default=0)},
-        **{"mbase": SIZE, **each("pg qt pt zr zx rt xt", NUMBER)},
+        **{"mbase": _SIZE, **each("pg qt pt zr zx rt xt", NUMBER)},
     },
     "acline": {
         **each("ibus jbus", KEY),
@@ -70,11 +72,11 @@ _FIELDS: Mapping[str, Mapping[str, Rule | None]] = {
         **each("cw cz", code(1, 2, 3)),
         **{"kbus": WHOLE, "stat": code(0, 1, 2, 3, 4), "x1_2": _GIVEN},
         **each("r1_2 r2_3 x2_3 r3_1 x3_1", NUMBER),
-        **each("sbase1_2 sbase2_3 sbase3_1 windv1 windv2 windv3 nomv1 nomv2 nomv3", SIZE),
+        **each("sbase1_2 sbase2_3 sbase3_1 windv1 windv2 windv3 nomv1 nomv2 nomv3", _SIZE),
     },
     "indmach": {
         **{"ibus": KEY, "imid": TEXT, "stat": _STATUS},
-        **each("mbase ratekv ra xa xm r1 x1 r2 x2 x3", SIZE),
+        **each("mbase ratekv ra xa xm r1 x1 r2 x2 x3", _SIZE),
     },
     "sub": {"isub": KEY, **each("lati long", NUMBER)},
     "subnode": {**each("isub inode ibus", KEY), "stat": _STATUS},
@@ -100,6 +102,9 @@ class Record:
 
     def __getitem__(self, field: str) -> float:
         return self.numbers[field]
+
+    def complex_of(self, real: str, imaginary: str) -> complex:
+        return complex(self[real], self[imaginary])
 
     @property
     def buses(self) -> tuple[int, ...]:

@@ -38,10 +38,6 @@ def with_sequences(case: Converted, data: SequenceData, report: ImportReport) ->
     return _Sequences(case, data, report).grid()
 
 
-def _pair(record: Record, real: str, imaginary: str) -> complex:
-    return complex(record[real], record[imaginary])
-
-
 class _Sequences:
     def __init__(self, case: Converted, data: SequenceData, report: ImportReport) -> None:
         self._case, self._data, self._report = case, data, report
@@ -85,7 +81,7 @@ class _Sequences:
         return self._case.grid.bus[str(bus)].vn_kv or 0.0
 
     def _generator(self, record: Record, in_case: Record, unit: Element) -> None:
-        [number], z_pu = in_case.buses, _pair(record, "zrpos", "zxppdv")
+        [number], z_pu = in_case.buses, record.complex_of("zrpos", "zxppdv")
         if isinstance(step_up := self._elements.get(f"T{number}-{unit.id}"), Transformer):
             text = "a step-up transformer in a generator record is YNd, with Z0 = Z"
             self._report.assume(text, step_up.id)
@@ -99,20 +95,20 @@ class _Sequences:
         if 0 < z_pu.imag < NONE_PU:
             unit = replace(unit, xdss_pu=z_pu.imag, r_pu=z_pu.real)
         if record["zxnegdv"] > 0:
-            unit = replace(unit, z2_pu=_pair(record, "zrneg", "zxnegdv"))
+            unit = replace(unit, z2_pu=record.complex_of("zrneg", "zxnegdv"))
         if 0 < record["zx0dv"] < NONE_PU:
             earthing_ohm = self._earthing_ohm(record, self._kv(number) ** 2 / (unit.sn_mva or 1))
-            unit = replace(unit, z0_pu=_pair(record, "zr0", "zx0dv"), earthing_ohm=earthing_ohm)
+            unit = replace(unit, z0_pu=record.complex_of("zr0", "zx0dv"), earthing_ohm=earthing_ohm)
         elif not math.isnan(record["zx0dv"]):
             unit = replace(unit, earthing_ohm=complex(UNEARTHED))
         self._elements[unit.id] = unit
 
     def _earthing_ohm(self, record: Record, base_ohm: float) -> complex:
-        return _pair(record, "zrg", "zxg") * (1 if record["czg"] == _IN_OHMS else base_ohm)
+        return record.complex_of("zrg", "zxg") * (1 if record["czg"] == _IN_OHMS else base_ohm)
 
     def _branch(self, record: Record, in_case: Record, branch: Element) -> None:
         base_ohm = self._kv(in_case.buses[0]) ** 2 / self._base_mva
-        z0_ohm = _pair(record, "rlinz", "xlinz") * base_ohm
+        z0_ohm = record.complex_of("rlinz", "xlinz") * base_ohm
         if isinstance(branch, Line):
             b0_siemens = record["bchz"] / base_ohm or None
             branch = replace(branch, z0_ohm=z0_ohm or None, b0_siemens=b0_siemens)
@@ -123,7 +119,7 @@ class _Sequences:
             branch = replace(branch, windings=windings, z0_ohm=(z0_ohm,))
         self._elements[branch.id] = branch
         for number, end in zip(record.buses, "ij", strict=True):
-            if y_pu := _pair(record, f"g{end}", f"b{end}"):
+            if y_pu := record.complex_of(f"g{end}", f"b{end}"):
                 text = "the shunts at a line's ends stay on their buses when the line goes out"
                 self._report.warn(text, branch.id)
                 bus = branch.buses[in_case.buses.index(number)]
@@ -146,7 +142,8 @@ class _Sequences:
             motor = replace(motor, locked_rotor_current_pu=record["ilr2ir"], r_to_x=record["rtox"])
             self._elements[motor.id] = motor
         base_ohm = (motor.vn_kv or self._kv(motor.bus)) ** 2 / motor.sn_mva
-        z0_ohm = _pair(record, "zr0", "zx0") * base_ohm + 3 * self._earthing_ohm(record, base_ohm)
+        earthing_ohm = self._earthing_ohm(record, base_ohm)
+        z0_ohm = record.complex_of("zr0", "zx0") * base_ohm + 3 * earthing_ohm
         if record["grdflg"] and z0_ohm:
             y_mva = self._kv(motor.bus) ** 2 / z0_ohm
             self._earth(motor.bus, f"star point of {motor.id}", y_mva, motor.in_service)
@@ -155,7 +152,7 @@ class _Sequences:
         """PSS/E takes such a source as a current that depends on time or voltage."""
         assert isinstance(unit, Machine | Renewable)
         rows = zip(CURRENTS[1::3], CURRENTS[2::3], strict=True)
-        largest_pu = max((_pair(table, *row) for row in rows), key=abs) if table else 0j
+        largest_pu = max((table.complex_of(*row) for row in rows), key=abs) if table else 0j
         curve = Characteristic((Knot(0, largest_pu.real, largest_pu.imag),))
         if largest_pu:
             text = "a non-conventional source always gives the largest current of its table"
@@ -191,9 +188,9 @@ class _Sequences:
     def _shunt_mva(self, section: str, record: Record, in_case: Record) -> complex:
         """Its zero-sequence admittance, as G + jB in MW and Mvar at nominal voltage."""
         if section == "load":
-            return _pair(record, "pzero", "qzero").conjugate() if record["grdflg"] else 0j
+            return record.complex_of("pzero", "qzero").conjugate() if record["grdflg"] else 0j
         if section == "fixed shunt":
-            return _pair(record, "gszero", "bszero")
+            return record.complex_of("gszero", "bszero")
         if not any(record[f"bz{block}"] for block in BLOCKS):
             return 0j
         with suppress(ValueError):
@@ -230,7 +227,7 @@ class _Sequences:
             self._warn_of_stray("mutual", record)
             return
         one, other = places
-        z0m_ohm = _pair(record, "rm", "xm") * kv / self._base_mva
+        z0m_ohm = record.complex_of("rm", "xm") * kv / self._base_mva
         yield from moved([Coupling(lines=(one, other), z0m_ohm=z0m_ohm)], places)
 
 

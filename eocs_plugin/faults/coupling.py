@@ -7,6 +7,7 @@ that branch earths the circuit. It stands in `Network.branches` under the line's
 """
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import product
 
@@ -38,6 +39,11 @@ def earthable(network: Network) -> list[str]:
     """The lines whose earthing can change a current."""
     ids = network.branches if network.mutuals else ()
     return [element_of(id_) for id_ in ids if id_.endswith(_EARTHED)]
+
+
+def with_earthed(network: Network, lines: Collection[str]) -> Network:
+    """With these lines, which are out, earthed at both ends. Without any it keeps its factors."""
+    return network.without(list(map(earthing_id, lines))) if lines else network
 
 
 def with_couplings(network: Network, report: ImportReport) -> Network:

@@ -23,6 +23,11 @@ class Place(NamedTuple):
     """How much of the new line's zero-sequence current it carries."""
 
 
+def coupled_lines(couplings: Iterable[Coupling]) -> list[str]:
+    """The id of each line that a coupling names, once, in the order of the couplings."""
+    return list(dict.fromkeys(id_ for each in couplings for id_ in each.lines))
+
+
 def moved(couplings: Iterable[Coupling], places: Mapping[str, Place]) -> Iterator[Coupling]:
     """The couplings on the new lines. Both lines of one may then be the same."""
     for coupling in couplings:

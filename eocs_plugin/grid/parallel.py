@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eocs_plugin.grid.couplings import Place, moved, z0_matrix
+from eocs_plugin.grid.couplings import Place, coupled_lines, moved, z0_matrix
 from eocs_plugin.grid.model import Coupling, Grid, Line
 from eocs_plugin.grid.report import ImportReport
 
@@ -22,7 +22,7 @@ def merge_parallel_lines(grid: Grid, report: ImportReport) -> tuple[Grid, dict[s
     merged: dict[str, Line] = {}
     gone: dict[str, str] = {}
     places: dict[str, Place] = {}
-    coupled = {id_ for each in grid.couplings for id_ in each.lines}
+    coupled = set(coupled_lines(grid.couplings))
     for first, *others in corridors.values():
         if not others:
             continue

@@ -16,10 +16,11 @@ from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.errors import InputError, did_you_mean
 from eocs_plugin.executor import Executor, Threads
 from eocs_plugin.faults import FaultMethod, Network
-from eocs_plugin.faults.coupling import earthing_id
+from eocs_plugin.faults.coupling import earthing_id, with_earthed
 from eocs_plugin.faults.kinds import SEQUENCES, ZERO, FaultType
 from eocs_plugin.faults.method import Case
 from eocs_plugin.grid import Grid, ImportReport, Line, Relay
+from eocs_plugin.grid.couplings import coupled_lines
 from eocs_plugin.grid.report import Note
 from eocs_plugin.kernels.compiler import Reals
 from eocs_plugin.search import earthed as earthing
@@ -281,7 +282,7 @@ class FaultStudy:
     def _coupled_out(self, outages: Collection[str]) -> list[str]:
         """The coupled circuits that are out with these outages."""
         grid = self.grid
-        lines = dict.fromkeys(id_ for each in grid.couplings for id_ in each.lines)
+        lines = coupled_lines(grid.couplings)
         working = {line.id for line in grid.working(Line)} if lines else set()
         return [id_ for id_ in lines if id_ in outages or id_ not in working]
 
@@ -358,7 +359,7 @@ class FaultStudy:
     ) -> QuerySolver:
         solvers, key = self._solvers if search is self.search else {}, (network, earthed)
         if key not in solvers:
-            network = network.without(list(map(earthing_id, earthed))) if earthed else network
+            network = with_earthed(network, earthed)
             solvers[key] = search.query_solver(network, outages, self.progress)
         return solvers[key]
 
@@ -380,7 +381,7 @@ class FaultStudy:
     def _outage_numbers(self) -> dict[str, int]:
         ids = [element.id for element in self.grid.elements if isinstance(element, CAN_GO_OUT)]
         # A circuit is earthed only after all outages, so that every step is a real network.
-        ids += dict.fromkeys(earthing_id(id_) for each in self.grid.couplings for id_ in each.lines)
+        ids += map(earthing_id, coupled_lines(self.grid.couplings))
         return {id_: number for number, id_ in enumerate(ids)}
 
     def _outage_number(self, id_: str) -> int:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from eocs_plugin.errors import InputError, in_file
 from eocs_plugin.faults import Network, currents
-from eocs_plugin.faults.coupling import earthing_id
+from eocs_plugin.faults.coupling import with_earthed
 from eocs_plugin.faults.kinds import SEQUENCES, FaultType
 from eocs_plugin.faults.method import Case
 from eocs_plugin.faults.switchgear import IMPLAUSIBLE, is_implausible
@@ -79,7 +79,7 @@ def _in_each_earthing(faults: FaultStudy, network: Network) -> Iterator[Network]
         text = "these coupled circuits are out, so each current is the worse of open and earthed"
         faults.report.assume(text, *out)
     for lines in earthed.choices(out):
-        yield network.without(list(map(earthing_id, lines))) if lines else network
+        yield with_earthed(network, lines)
 
 
 def _bus_table(grid: Grid, rows: list[currents.BusCurrent]) -> pd.DataFrame:

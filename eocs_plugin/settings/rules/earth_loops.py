@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Relay
+from eocs_plugin.grid.couplings import coupled_lines
 from eocs_plugin.search.queries import exceeds
 from eocs_plugin.settings import Quantity, RuleContext, Step, checks, formula_step
 from eocs_plugin.settings.currents import RelayCurrents
@@ -25,7 +26,7 @@ class EarthLoops:
     def __init__(
         self, context: RuleContext, rule: str, currents: RelayCurrents, relays: Sequence[Relay]
     ) -> None:
-        lines = {id_ for each in context.grid.couplings if each.z0m_ohm for id_ in each.lines}
+        lines = set(coupled_lines(each for each in context.grid.couplings if each.z0m_ohm))
         coupled, listed = [relay for relay in relays if relay.line in lines], set(context.relays)
         with_k0 = [r for r in relays if r in listed and currents.neighbours.line(r).z0_ohm]
         checks.check_couplings(context, rule, with_k0)
