@@ -64,7 +64,10 @@ def branch_weights(phases: Weights, terminal: Sequence[tuple[int, int, float]]) 
 
 @dataclass(frozen=True)
 class ShortCircuit:
-    """A fault on `bus`, or on `line` at `position` of its length away from `bus`."""
+    """A fault on `bus`, or on `line` at `position` of its length away from `bus`.
+
+    At position 0, `line` may be any element. The fault then lies just inside its terminal.
+    """
 
     bus: str
     type: FaultType = "3ph"

@@ -103,6 +103,10 @@ class Network:
         """0 for the from-end and 1 for the to-end."""
         return self.grid.element[line].buses.index(bus)
 
+    def is_along_line(self, fault: ShortCircuit) -> bool:
+        """False for a fault on a bus, and for one at the terminal of any other element."""
+        return fault.line is not None and isinstance(self.grid.element[fault.line], Line)
+
     def terminal(self, element: str, bus: str) -> list[tuple[int, int, float]]:
         """What flows from a bus into an element: sequences, branches, and their kA for each pu."""
         base_ka = self.base_ka.item(self.node[bus])

@@ -17,6 +17,9 @@ def start_query(network: NetworkData, work: Workspace, batch: Batch, number: int
     local.query[0], counts.terms = query, query.end_term - query.first_term
     for i in range(counts.terms):
         local.terms[i] = batch.terms[query.first_term + i]
+    counts.protected = query.end_protected - query.first_protected
+    for i in range(counts.protected):
+        local.protected[i] = batch.protected[query.first_protected + i]
     if query.connections == 0 or not network.alive[query.node]:
         return NO_INFEED
     feeding = batch.feeding[batch.first_converter[number] : batch.first_converter[number + 1]]

@@ -3,6 +3,7 @@
 from eocs_plugin.kernels.blocks import positions, summary_block
 from eocs_plugin.kernels.compiler import subkernel
 from eocs_plugin.kernels.inputs import NetworkData
+from eocs_plugin.kernels.low_rank import is_protected
 from eocs_plugin.kernels.workspace import Workspace
 
 
@@ -19,7 +20,7 @@ def list_candidates(network: NetworkData, work: Workspace) -> int:
     # An outage beyond the fault turns fixed converters too.
     if query.relay_node >= 0 and not (network.fixed_converters and work.local.counts[0].converters):
         _drop_hidden(network, work)
-    for element in query.protected_a, query.protected_b, query.protected_c:
+    for element in work.local.protected[: work.local.counts[0].protected]:
         candidate = owner[element]
         while candidate >= 0:
             c = modes.position[candidate]
@@ -70,11 +71,11 @@ def _is_behind(network: NetworkData, work: Workspace, candidate: int) -> bool:
 @subkernel
 def count_out(network: NetworkData, work: Workspace, candidate: int) -> int:
     """How many of a candidate's branches go out. The query's own elements never do."""
-    candidates, query, count = network.candidates, work.local.query[0], 0
+    candidates, count = network.candidates, 0
     for element in candidates.element[
         candidates.first[candidate] : candidates.first[candidate + 1]
     ]:
-        count += element not in (query.protected_a, query.protected_b, query.protected_c)
+        count += not is_protected(work, element)
     return count
 
 

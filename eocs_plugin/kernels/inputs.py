@@ -145,10 +145,9 @@ class PackedQuery(NamedTuple):
     connections: int
     """How many sequence connections make up the fault."""
     fault_voltage_pu: float
-    protected_a: int
-    """With the next two, the first branches of the elements that never go out."""
-    protected_b: int
-    protected_c: int
+    first_protected: int
+    """With `end_protected`, its part of `Batch.protected`."""
+    end_protected: int
     first_opened: int
     """With `end_opened`, the branches of a faulted line whose far end is open."""
     end_opened: int
@@ -177,6 +176,8 @@ class Batch(NamedTuple):
     queries: Record
     terms: Record
     extras: Record
+    protected: Ints
+    """The first branches of the elements that never go out."""
     first_converter: Ints
     feeding: Ints
     """The converters that feed each query's fault. `first_converter` has their starts."""

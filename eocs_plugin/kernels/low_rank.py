@@ -99,6 +99,15 @@ def has_cut_off(work: Workspace, depth: int, end: int) -> bool:
 
 
 @subkernel
+def is_protected(work: Workspace, element: int) -> bool:
+    """Whether the query keeps an element in service. It goes by its first branch."""
+    found = False
+    for i in range(work.local.counts[0].protected):
+        found |= work.local.protected[i] == element
+    return found
+
+
+@subkernel
 def follow_cuts(
     network: NetworkData, work: Workspace, depth: int, candidate: int, watched: int
 ) -> int:
@@ -107,13 +116,13 @@ def follow_cuts(
     Args:
         watched: 1 to follow the supply of the fault alone, or else 1 more than the converters.
     """
-    conditions, candidates, query = work.conditions, network.candidates, work.local.query[0]
+    conditions, candidates = work.conditions, network.candidates
     conditions.chosen[depth], held = candidate, conditions.held[depth]
     for node in range(watched):
         conditions.live[depth + 1, node] = conditions.live[depth, node]
     for entry in range(candidates.first[candidate], candidates.first[candidate + 1]):
         branch, element = candidates.branch[entry], candidates.element[entry]
-        if element in (query.protected_a, query.protected_b, query.protected_c):
+        if is_protected(work, element):
             continue
         label = network.split_label[branch]
         if completes_cut(label, conditions.split_basis, held, conditions.beyond, 0):

@@ -50,6 +50,8 @@ class LocalPorts(NamedTuple):
     """An array of one record, as is `counts`."""
     counts: Record
     terms: Record
+    protected: Ints
+    """The query's part of `Batch.protected`."""
     converter: Ints
     place: Ints
     """`Cuts.place` of the faulted node, then of the converters."""
@@ -211,7 +213,7 @@ def new_workspace(network: NetworkData, k: int, converters: int) -> Workspace:
     blocks = len(network.modes.layer)
     return Workspace(
         columns=_new_columns(len(network.unfaulted_pu), modes, blocks, held),
-        local=_new_local(converters, len(network.alive), network.most_mutuals),
+        local=_new_local(converters, len(network.alive), len(network.ends), network.most_mutuals),
         conditions=_new_conditions(k + 1, converters, held),
         enclosures=_new_enclosures(k + 1, converters, held),
         flows=Flows(
@@ -260,12 +262,13 @@ def _new_columns(ports: int, modes: int, blocks: int, held: int) -> ColumnCache:
     )
 
 
-def _new_local(converters: int, nodes: int, mutuals: int) -> LocalPorts:
-    sizes = dict.fromkeys(["phases", "converters", "rows", "ports", "terms"], int)
+def _new_local(converters: int, nodes: int, branches: int, mutuals: int) -> LocalPorts:
+    sizes = dict.fromkeys(["phases", "converters", "rows", "ports", "terms", "protected"], int)
     return LocalPorts(
         query=records(1, **PackedQuery.__annotations__),
         counts=records(1, **sizes),
         terms=records(_MOST_TERMS + MOST_CONNECTIONS * mutuals, **Term.__annotations__),
+        protected=np.zeros(branches, np.int64),
         converter=np.zeros(converters, np.int64),
         place=np.zeros(1 + converters, np.int64),
         z_pu=np.zeros((converters, converters), complex),

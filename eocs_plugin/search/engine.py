@@ -149,12 +149,16 @@ def make_batch(
 ) -> Batch:
     terms: list[tuple[int, int, complex]] = []
     extras: list[tuple[int, int, complex]] = []
+    protected: list[int] = []
     near = [network.node[network.bus_nearest(query.fault)] for query in queries]
-    packed = [_pack(network, *each, terms, extras) for each in zip(queries, near, strict=True)]
+    packed = [
+        _pack(network, *each, terms, extras, protected) for each in zip(queries, near, strict=True)
+    ]
     return Batch(
         np.array(packed, _QUERY),
         np.array(terms, _TERM),
         np.array(extras, _TERM),
+        np.array(protected, np.int64),
         *network.feeding(np.array(near, np.int64)),
         results=new_results(len(packed)),
         outages=np.zeros((len(packed), 3, k), np.int64),
@@ -170,6 +174,7 @@ def _pack(
     near: int,
     terms: list[tuple[int, int, complex]],
     extras: list[tuple[int, int, complex]],
+    protected: list[int],
 ) -> PackedQuery:
     fault, first_term, first_extra = query.fault, len(terms), len(extras)
     connections = sequence_connections(fault.type, network.is_earthed(fault.bus))
@@ -178,19 +183,20 @@ def _pack(
         if part is None:
             counts.append(0)
             continue
-        place, branches, phases = part
-        for weights in phases:
-            weighted = zip(branches, weights, strict=True)
+        for phase, weights in enumerate(part.weights):
+            weighted = zip(part.branches, weights, strict=True)
             terms += [(row, network.earth + branch, w) for branch, w in weighted if w]
-            if place.element == fault.line:
-                share = _share_of_fault(network, fault, place.bus)
+            if part.place.element == fault.line:
+                share = _share_of_fault(network, fault, part.place.bus)
+                own = weights if network.is_along_line(fault) else part.sequences_ka[phase]
                 for number, connection in enumerate(connections):
-                    drawn = sum(p * w for p, w in zip(connection.pattern, weights, strict=False))
+                    drawn = sum(p * w for p, w in zip(connection.pattern, own, strict=False))
                     extras.append((row, number, -share * drawn))
             row += 1
-        counts.append(len(phases))
+        counts.append(len(part.weights))
     base_kv = _add_connections(network, fault, connections, row, terms, extras)
-    protected = [network.branches[line][0] for line in query.protected]
+    first_protected = len(protected)
+    protected += [network.branches[id_][0] for id_ in query.protected]
     opened = network.branches[fault.line] if fault.line and fault.far_end_open else [0, -1]
     return PackedQuery(
         node=network.node[fault.bus],
@@ -201,9 +207,8 @@ def _pack(
         denominator_end=_feeding_end(network, fault, query.fraction[1]),
         connections=len(connections),
         fault_voltage_pu=network.fault_voltage_pu.item(near) * network.base_kv.item(near) / base_kv,
-        protected_a=protected[0],
-        protected_b=protected[len(protected) // 2],
-        protected_c=protected[-1],
+        first_protected=first_protected,
+        end_protected=len(protected),
         first_opened=opened[0],
         end_opened=opened[-1] + 1,
         first_term=first_term,
@@ -227,13 +232,16 @@ def _from_start(network: Network, fault: ShortCircuit) -> float:
 def _share_of_fault(network: Network, fault: ShortCircuit, bus: str) -> float:
     """How much of the fault's current an end of the faulted line carries beside the line's own."""
     assert fault.line is not None
+    if not network.is_along_line(fault):
+        return float(bus == fault.bus)
     return 1 - network.line_end(fault.line, bus) - _from_start(network, fault)
 
 
 def _feeding_end(network: Network, fault: ShortCircuit, place: Relay | Terminal | None) -> int:
     """Which end of the faulted line a terminal is, if the fault draws on it directly; or -1."""
     if place and place.element == fault.line and _share_of_fault(network, fault, place.bus):
-        return network.line_end(place.element, place.bus)
+        _, branch, _ = network.terminal(place.element, place.bus)[0]
+        return network.buses[branch].index(place.bus)
     return -1
 
 
@@ -247,7 +255,7 @@ def _add_connections(
 ) -> float:
     """Add the rows of the fault's connections. Returns the base voltage at the fault."""
     points: list[list[tuple[int, complex]]]
-    if fault.line is None:
+    if fault.line is None or not network.is_along_line(fault):
         points = [[(node, 1.0)] for node in network.nodes(fault.bus)]
         series_pu = [0j] * network.sequences
     else:

@@ -91,7 +91,8 @@ class ReferenceEvaluator:
     def __init__(self, initial: FaultSolver, query: CurrentQuery) -> None:
         whole, fault = initial.network, query.fault
         self.query = query
-        self.network = _cut_at(whole, fault) if fault.line else whole
+        cut = _cut_at if whole.is_along_line(fault) else _cut_at_terminal
+        self.network = cut(whole, fault) if fault.line else whole
         """On which the fault has nodes of its own."""
         near = whole.node[whole.bus_nearest(fault)]
         nodes = range(whole.earth, self.network.earth) if fault.line else whole.nodes(fault.bus)
@@ -138,10 +139,16 @@ class ReferenceEvaluator:
 
     def _terminal(self, whole: Network, part: Measured) -> tuple[Weights, list[int]]:
         """The branches whose currents make up a terminal's, after their weights in each phase."""
-        place, branches, weights = part
-        if place.element == self.query.fault.line and whole.line_end(place.element, place.bus):
-            branches[: whole.sequences] = range(len(whole.z_pu), len(self.network.z_pu))
-        return weights, branches
+        fault, added = self.query.fault, [*range(len(whole.z_pu), len(self.network.z_pu))]
+        if part.place.element != fault.line:
+            return part.weights, part.branches
+        if not whole.is_along_line(fault):
+            if part.place.bus != fault.bus:
+                return part.weights, part.branches
+            return part.sequences_ka, added[: len(part.sequences_ka[0])]
+        if whole.line_end(part.place.element, part.place.bus):
+            part.branches[: whole.sequences] = added
+        return part.weights, part.branches
 
     def _look_behind(self) -> Infeed:
         """Keep only the converters on the relay's side of the fault, and tell what feeds it."""
@@ -184,6 +191,27 @@ def _cut_at(network: Network, fault: ShortCircuit) -> Network:
         closed=closed,
         is_voltage_source=network.is_voltage_source[order],
         mutuals=_cut_mutuals(network.mutuals, series[-1], int(halves[-1]), share),
+    )
+
+
+def _cut_at_terminal(network: Network, fault: ShortCircuit) -> Network:
+    """The network with an element moved to new nodes, which links join to its bus."""
+    assert fault.line is not None
+    count, old = network.sequences, network.nodes(fault.bus)
+    new, ends = network.earth + np.arange(count), network.ends.copy()
+    ends[ends == network.earth] += count
+    for sequence, branch, _ in network.terminal(fault.line, fault.bus):
+        ends[branch, network.buses[branch].index(fault.bus)] = new[sequence]
+    return replace(
+        network,
+        base_kv=np.append(network.base_kv, network.base_kv[old]),
+        ends=np.vstack([ends, np.column_stack([old, new])]),
+        taps=np.vstack([network.taps, [(1, -1)] * count]),
+        z_pu=np.append(network.z_pu, [LEAST_PU**2 / 1j] * count),
+        emf_pu=np.append(network.emf_pu, [0] * count),
+        sequence=np.append(network.sequence, range(count)),
+        closed=np.append(network.closed, [True] * count),
+        is_voltage_source=np.append(network.is_voltage_source, [True] * count),
     )
 
 

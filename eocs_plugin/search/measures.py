@@ -14,6 +14,8 @@ class Measured(NamedTuple):
     branches: list[int]
     weights: Weights
     """A row for each phase, in kA or kV for each per unit of a branch's current."""
+    sequences_ka: Weights = ()
+    """The same for each per unit of the sequence currents that leave the terminal's bus."""
 
 
 def measured(network: Network, query: CurrentQuery) -> list[Measured | None]:
@@ -28,8 +30,12 @@ def _current(network: Network, query: CurrentQuery, place: Relay | Terminal) -> 
     fault, terminal = query.fault, network.terminal(place.element, place.bus)
     shifted = query.phase_shift and fault.type != "3ph" and place.bus != fault.bus
     hours = network.clock.hours(fault.bus, place.bus) if shifted else 0
-    weights = branch_weights(phase_weights(query.measure, fault.type, hours), terminal)
-    return Measured(place, [branch for _, branch, _ in terminal], weights)
+    phases, sequences_ka = phase_weights(query.measure, fault.type, hours), []
+    if place.element == fault.line:
+        base_ka = network.base_ka.item(network.node[place.bus])
+        sequences_ka = [[weight * base_ka for weight in phase] for phase in phases]
+    branches = [branch for _, branch, _ in terminal]
+    return Measured(place, branches, branch_weights(phases, terminal), sequences_ka)
 
 
 def _loop_current(network: Network, relay: Relay | Terminal) -> Measured:

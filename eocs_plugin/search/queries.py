@@ -92,12 +92,14 @@ class CurrentQuery:
     """Whether transformers between a terminal and the fault shift the phases."""
     known: float | None = field(default=None, kw_only=True)
     """A value that another query has given. A search may skip the sets that cannot beat it."""
+    keep: tuple[str, ...] = field(default=(), kw_only=True)
+    """Further elements that never go out, such as the lines between a relay and its fault."""
 
     @property
     def protected(self) -> set[str]:
-        """The elements that never go out: those of `relay` and `over`, and the faulted line."""
+        """The elements that never go out: those measured at, the faulted one, and `keep`."""
         own = self.relay.element
-        return {own, self.over.element if self.over else own, self.fault.line or own}
+        return {own, self.over.element if self.over else own, self.fault.line or own, *self.keep}
 
     spared = protected  # The name of release 0.1.
 

@@ -28,5 +28,10 @@ def causes_against(network: Network, query: CurrentQuery) -> Iterator[str]:
         yield f"the faulted bus '{fault.bus}' is unknown or out of service"
     elif fault.line is not None:
         line = elements.get(fault.line)
-        if not (isinstance(line, Line) and line.id in network.branches and fault.bus in line.buses):
+        kinds = Line if fault.position or fault.far_end_open else CAN_GO_OUT
+        is_there = isinstance(line, kinds) and fault.bus in line.buses
+        if not (is_there and fault.line in network.branches):
             yield f"there is no line '{fault.line}' in service at the bus '{fault.bus}'"
+    for id_ in query.keep:
+        if id_ not in network.branches:
+            yield f"'{id_}' cannot be kept in service, as it is unknown or out"

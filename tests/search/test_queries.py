@@ -1,13 +1,14 @@
 """Every kind of question: by hand, and `exact` against slower searches on seeded random grids."""
 
 import math
+import random
 
 import pytest
 
 from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.faults.iec60909 import Iec60909
 from eocs_plugin.faults.superposition import Superposition
-from eocs_plugin.grid import Relay
+from eocs_plugin.grid import Impedance, Line, Machine, Relay, Terminal, Transformer, Winding
 from eocs_plugin.search import CurrentQuery, FaultStudy
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.exhaustive import Exhaustive
@@ -123,3 +124,37 @@ def test_pruning_changes_no_answer_on_hostile_grids(seed):
     loops, renewable_mva = [4, 12, 25][seed % 3], [30, 100, 300, 600][seed % 4]
     grid = random_grid(seed, 30, loops, renewable_mva, awkward=seed % 5 > 1)
     agree(grid, seed, 2, 30, Exact(prune=False))
+
+
+@pytest.mark.parametrize("search", [EXACT, Exhaustive()], ids=["exact", "exhaustive"])
+def test_a_fault_inside_a_transformers_terminal_draws_all_but_the_transformers_own_share(search):
+    windings = Winding(bus="A"), Winding(bus="B")
+    bank = Transformer(id="T", windings=windings, z_ohm=(30j,))
+    grid = grid_of("AB", machine("A"), machine("B"), bank)
+    faults = FaultStudy(grid, Superposition(), line_outages(grid, 0), search)
+    queries = [CurrentQuery(Terminal("T", bus), ShortCircuit("B", line="T")) for bus in "BA"]
+    assert [each.value for each in faults.extremes(queries)] == [ka(24.2), ka(24.2 + 30)]
+
+
+def test_kept_lines_never_go_out(ask):
+    fault = ShortCircuit("D")
+    assert ask(BD, fault, "min").outages == ("AB",)
+    assert ask(BD, fault, "min", keep=("AB",)).value == ka(34.2 + 8)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_faults_at_terminals_and_kept_elements_give_what_an_enumeration_gives(seed):
+    grid, rng = with_sequences(random_grid(seed), seed), random.Random(seed)
+    elements = list(grid.working((Transformer, Impedance, Machine)))
+    lines, queries = [each.id for each in grid.working(Line)], []
+    for fault_type in ("3ph", "2ph", "1ph", "2ph-e") * 2:
+        element, goal = rng.choice(elements), rng.choice(["max", "min"])
+        at, measured = (rng.choice(element.buses) for _ in range(2))
+        fault, keep = ShortCircuit(at, fault_type, element.id), tuple(rng.sample(lines, 4))
+        queries.append(CurrentQuery(Terminal(element.id, measured), fault, goal, keep=keep))
+    method, outages = [Superposition(), Iec60909()][seed % 2], random_outages(grid, seed, 2)
+    found, expected = (
+        [each.value or 0 for each in FaultStudy(grid, method, outages, search).extremes(queries)]
+        for search in (EXACT, Exhaustive())
+    )
+    assert found == pytest.approx(expected, rel=1e-5)
