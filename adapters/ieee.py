@@ -3,13 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from importlib.util import find_spec
-from pathlib import Path
 
 from eocs_plugin.errors import InputError, did_you_mean
 from eocs_plugin.grid import Bus, Grid, GridSource, ImportReport, Line, Machine, Transformer
 
-from .pandapower import Pandapower
+from .pandapower import Pandapower, shipped_file
 from .per_unit import Case, CaseBranch, CaseBus, CaseGenerator, PerUnitFormat, to_grid
 
 _BASE_MVA = 100
@@ -75,16 +73,9 @@ class IeeeCases(PerUnitFormat):
         if name not in self.builtins:
             raise InputError(f"{source} is no built-in grid{did_you_mean(name, self.builtins)}")
         size = name.removeprefix("case").removeprefix("ieee")
-        shipped = Pandapower().read(GridSource(paths=(_shipped_file(size),)), ImportReport())
+        file = shipped_file(f"power_system_test_case_jsons/case{size}.json")
+        shipped = Pandapower().read(GridSource(paths=(file,)), ImportReport())
         return to_grid(_restore(f"case{size}", shipped, _CASES[size]), self.base_kv, report)
-
-
-def _shipped_file(size: str) -> Path:
-    # Importing pandapower would take longer than a whole run.
-    spec = find_spec("pandapower")
-    if spec is None or spec.origin is None:
-        raise InputError("the built-in grids are read from pandapower, which is not installed")
-    return Path(spec.origin).parent / "networks/power_system_test_case_jsons" / f"case{size}.json"
 
 
 def _restore(name: str, shipped: Grid, lost: _Lost) -> Case:

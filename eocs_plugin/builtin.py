@@ -22,7 +22,9 @@ from eocs_plugin.settings.rules.ct import Ct
 from eocs_plugin.settings.rules.distance import Distance
 from eocs_plugin.settings.rules.earth import Earth1, Earth2
 from eocs_plugin.settings.rules.load import Load
-from eocs_plugin.settings.rules.stage1 import Stage1, Stage1Checks
+from eocs_plugin.settings.rules.ranges import Ranges
+from eocs_plugin.settings.rules.stage1 import Stage1
+from eocs_plugin.settings.rules.stage1_checks import Stage1Checks
 from eocs_plugin.settings.rules.stage2 import Stage2
 from eocs_plugin.settings.rules.stage3 import Stage3
 
@@ -59,7 +61,7 @@ def eocs_networks() -> list[Deferred]:
 
 @hookimpl
 def eocs_setting_rules() -> list[type[SettingRule]]:
-    return [Stage1, Stage1Checks, Load, Stage2, Stage3, Earth1, Earth2, Distance, Ct]
+    return [Stage1, Stage1Checks, Load, Stage2, Stage3, Earth1, Earth2, Distance, Ranges, Ct]
 
 
 @hookimpl

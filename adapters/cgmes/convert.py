@@ -11,7 +11,7 @@ from .branches import branches
 from .earthing import couplings, earthed_shunts, with_neutral_devices
 from .leftovers import report_leftovers
 from .model import Model, Object
-from .origin import origin
+from .origin import with_origin
 from .topology import Topology
 from .units import units
 
@@ -43,7 +43,7 @@ def to_grid(model: Model, name: str, report: ImportReport) -> Grid:
     grid, seconds = with_tie_lines(grid, boundary, report)
     grid = _with_power_stations(grid, model, report)
     bus_of = {terminal.id: bus for terminal, bus in placed}
-    return replace(grid, origin={"cgmes": origin(grid, model, bus_of, seconds)})
+    return with_origin(grid, model, bus_of, seconds)
 
 
 def _is_boundary(node: Object | None, model: Model) -> bool:

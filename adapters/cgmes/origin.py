@@ -1,9 +1,11 @@
-"""What an exporter needs to refer back to the model."""
+"""Where the breakers are, and what an exporter needs to refer back to the model."""
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
-from eocs_plugin.grid import Grid, Line
+from eocs_plugin.grid import Grid, Switch, Terminal, Transformer
+from eocs_plugin.grid.model import Link, all_buses
 from eocs_plugin.grid.source import CgmesEnd, CgmesOrigin
 
 from .model import BREAKERS, SWITCHES, Model, Object
@@ -16,22 +18,42 @@ _BAY_EQUIPMENT = {
     "NonlinearShuntCompensator",
 }
 """What may stand between a line and its breaker."""
+_MOST_IN_A_BAY = 2
+"""A terminal that has more breakers around it is on a busbar."""
 
 
-def origin(
+def with_origin(
     grid: Grid, model: Model, bus_of: Mapping[str, str], seconds: Mapping[str, str]
-) -> CgmesOrigin:
-    """`bus_of` gives the bus of a terminal, and `seconds` the second half of a tie line."""
-    bays, ends, used = _Bays(model), {}, []
-    for line in grid.every(Line):
+) -> Grid:
+    """The grid with its breakers, and with the mRIDs at its branches' ends.
+
+    Args:
+        bus_of: The bus of each terminal.
+        seconds: The second half of each tie line.
+    """
+    bays, ends, marks = _Bays(model), {}, []
+    for element in (each for each in grid.elements if each.id in model.objects):
         at_bus: dict[str, CgmesEnd] = {}
-        for segment in filter(None, (line.id, seconds.get(line.id))):
+        is_switch = isinstance(element, Switch)
+        for segment in filter(None, (element.id, seconds.get(element.id))):
             for terminal in model.terminals(segment):
-                if (bus := bus_of.get(terminal.id, "")) in line.buses:
-                    breakers = bays.breakers(terminal)
+                if (bus := bus_of.get(terminal.id, "")) in all_buses(element):
+                    breakers = [segment] if is_switch else bays.breakers(terminal)
                     at_bus[bus] = {"terminal": terminal.id, "breakers": breakers, "line": segment}
-                    used += [segment, terminal.id, *breakers]
-        ends[line.id] = at_bus
+        for bus, end in at_bus.items():
+            # A breaker that is an element of the grid finds its bay later, as in other formats.
+            inner = [id_ for id_ in end["breakers"] if id_ not in grid.element]
+            is_breaker = model.objects[element.id].kind in BREAKERS
+            if is_breaker or (inner and len(end["breakers"]) <= _MOST_IN_A_BAY):
+                marks.append(Terminal(element.id, bus))
+        if isinstance(element, Link | Transformer):
+            ends[element.id] = at_bus
+    return replace(grid, breakers=tuple(marks), origin={"cgmes": _origin(model, ends)})
+
+
+def _origin(model: Model, ends: Mapping[str, Mapping[str, CgmesEnd]]) -> CgmesOrigin:
+    every = (end for at_bus in ends.values() for end in at_bus.values())
+    used = [id_ for end in every for id_ in (end["line"], end["terminal"], *end["breakers"])]
     return {
         "version": model.version,
         "models": [
@@ -59,7 +81,7 @@ class _Bays:
                 self._at_node[model.node(terminal)].append(equipment)
 
     def breakers(self, terminal: Object) -> list[str]:
-        """The first breaker on each way from a line's terminal to a busbar."""
+        """The first breaker on each way from a terminal to a busbar."""
         model, line = self._model, terminal.text("ConductingEquipment")
         nodes = [model.node(terminal)]
         found: dict[str, None] = {}

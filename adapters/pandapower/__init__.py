@@ -2,12 +2,14 @@
 
 import json
 import math
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Bus, Grid, GridFormat, GridSource, ImportReport
 
-from .branches import branches
+from .branches import branches, breakers
 from .net import Net, Row
 from .storage import Stored, from_json, from_live, is_live
 from .units import units
@@ -19,10 +21,11 @@ _AC_TERMINALS = {"bus", "from_bus", "to_bus", "hv_bus"}
 
 
 class Pandapower(GridFormat):
-    """A pandapower net: a JSON file, or the live object."""
+    """A pandapower net: a JSON file, the live object, or its mv_oberrhein by name."""
 
     name = "pandapower"
     suffixes = (".json",)
+    builtins = ("mv_oberrhein",)
 
     @classmethod
     def recognises(cls, source: GridSource) -> bool:
@@ -31,12 +34,22 @@ class Pandapower(GridFormat):
     def read(self, source: GridSource, report: ImportReport) -> Grid:
         if is_live(source.live):
             return to_grid(from_live(source.live), "", report)
+        if source.builtin:
+            source = GridSource(paths=(shipped_file(f"{self.builtins[0]}.json"),))
         if (file := source.file) is None:
             raise InputError(f"{source}: a pandapower net is a single JSON file or a live net")
         try:
             return to_grid(from_json(source.text()), file.stem, report)
         except InputError as error:
             raise error.in_file(file) from None
+
+
+def shipped_file(name: str) -> Path:
+    """A file among pandapower's own networks. Importing it would take longer than a whole run."""
+    spec = find_spec("pandapower")
+    if spec is None or spec.origin is None:
+        raise InputError("the built-in grids are read from pandapower, which is not installed")
+    return Path(spec.origin).parent / "networks" / name
 
 
 def to_grid(stored: Stored, default_name: str, report: ImportReport) -> Grid:
@@ -47,6 +60,7 @@ def to_grid(stored: Stored, default_name: str, report: ImportReport) -> Grid:
         raise InputError("the net has no buses")
     buses = tuple(map(_bus, net.rows("bus")))
     elements = (*branches(net), *units(net))
+    marks = tuple(dict.fromkeys(breakers(net)))
     net.raise_problems()
     report.leave_out("line charging, magnetising currents and phase shifts")
     for table in stored.table_names():
@@ -57,6 +71,7 @@ def to_grid(stored: Stored, default_name: str, report: ImportReport) -> Grid:
         name=name if name and isinstance(name, str) else default_name,
         buses=buses,
         elements=elements,
+        breakers=marks,
     )
 
 

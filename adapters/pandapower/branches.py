@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from eocs_plugin.grid import Element, Impedance, Line, Switch, Transformer, Winding
+from eocs_plugin.grid import Element, Impedance, Line, Switch, Terminal, Transformer, Winding
 from eocs_plugin.grid.model import Connection
 
 from ..per_unit import UNLIMITED_MVA
@@ -36,6 +36,23 @@ def branches(net: Net) -> Iterator[Element]:
     yield from (_three_windings(row, open_ends) for row in net.rows("trafo3w"))
     yield from map(_impedance, net.rows("impedance"))
     yield from (_coupler(row) for row in net.rows("switch") if row.text("et") == "b")
+
+
+def breakers(net: Net) -> Iterator[Terminal]:
+    """The switches of the type CB. Each circuit of a line with `parallel` gets its own."""
+    for row in net.rows("switch"):
+        if row.text("type").strip().upper() != "CB":
+            continue
+        bus = row.refer("bus").id
+        if (kind := row.text("et")) == "b":
+            yield Terminal(row.id, bus)
+        elif kind in _SWITCHED:
+            table, ends = _SWITCHED[kind]
+            branch = row.refer("element", table)
+            if branch.index is not None and bus in {branch.refer(end).id for end in ends}:
+                yield from (Terminal(id_, bus) for id_ in branch.circuit_ids())
+            else:
+                net.report.leave_out("circuit breakers that are at no end of their branch", row.id)
 
 
 def _open_ends(net: Net) -> OpenEnds:

@@ -11,6 +11,7 @@ from eocs_plugin.grid import Bus, Element, Grid, ImportReport, Transformer
 
 from ..windings import with_breakers
 from . import earthing, lines, sources, transformers
+from .breakers import breakers
 from .objects import IncompleteError, Names, Object, Project
 from .positions import positions
 from .sources import with_power_station_units
@@ -80,7 +81,12 @@ class Conversion:
             elements=with_power_station_units(self.made, report),
         )
         couplings = tuple(earthing.couplings(project, self.made, grid, report))
-        self.grid = replace(grid, couplings=couplings)
+        marks = tuple(dict.fromkeys(breakers(project, self.wiring, self.buses, self.made)))
+        self.grid = replace(grid, couplings=couplings, breakers=marks)
+        if fuses := [fuse.name for fuse in project.objects("RelFuse") if fuse.in_service]:
+            report.leave_out(
+                "the curves of fuses; to grade with them, list them under devices", *fuses
+            )
 
     def _buses(self, project: Project, terminals: Sequence[Object]) -> dict[Object, Bus]:
         points, buses = positions(project, terminals), {}

@@ -26,6 +26,7 @@ class _Stretch:
     b0_siemens: float | None = None
     rating_ka: float | None = None
     end_celsius: float | None = None
+    withstand_ka: float | None = None
 
 
 def towers(project: Project) -> Towers:
@@ -66,6 +67,7 @@ def line(placed: Placed, coupled: Towers) -> Line:
         length_km=sum(part.length_km or 0.0 for part in parts) or None,
         rating_ka=min(part.rating_ka or 0.0 for part in parts) or None,
         end_temperature_celsius=max(part.end_celsius or 0.0 for part in parts) or None,
+        withstand_ka=min(filter(None, (part.withstand_ka for part in parts)), default=None),
     )
 
 
@@ -121,6 +123,7 @@ def _of_type(part: Object, kind: Object, placed: Placed) -> _Stretch:
         _b0_siemens_per_km(part, kind) * length_km,
         rating_ka * derating if rating_ka < _PLACEHOLDER else None,
         kind.positive("rtemp"),
+        kind.positive("Ithr"),
     )
 
 

@@ -12,6 +12,7 @@ from eocs_plugin import Result
 from eocs_plugin.files import create_file
 from eocs_plugin.grid import ImportReport, Line
 
+from .breakers import location
 from .convert import Conversion
 from .live import LiveObject, LiveProject
 from .relays import (
@@ -20,7 +21,6 @@ from .relays import (
     ct_ratio,
     instantaneous_stage,
     line_ends,
-    location,
     looks_into_line,
     own_cts,
 )
@@ -108,6 +108,12 @@ def _pickup_a(place: LineEnd, result: Result) -> float:
     if not isinstance(studied, Line) or studied.z_ohm != place.line.z_ohm:
         raise UnsuitableError("the study merged its line with another")
     row = result.settings.loc[[place.relay]].iloc[0]
+    if row["remote_bus"] == row["bus"]:
+        raise UnsuitableError("the study set it as an incomer, which looks into its busbar")
+    if not row["pickup_ka"] > 0 and "stage I is off" in row.get("off", ""):
+        raise UnsuitableError(
+            "the study switched its stage I off; take that out of service by hand"
+        )
     if row["status"] in ("no_infeed", "weak_infeed") or not row["pickup_ka"] > 0:
         raise UnsuitableError(f"it has no pickup to write ({row['status']})")
     return 1000 * float(row["pickup_ka"])

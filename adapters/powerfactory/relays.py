@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from eocs_plugin.grid import Line
 
+from .breakers import location
 from .convert import Conversion
 from .live import LiveObject
 from .objects import Object
@@ -76,14 +77,6 @@ def _bay(end: End, wiring: Wiring) -> Iterator[Object]:
 
 def _earths(end: End, wiring: Wiring) -> bool:
     return end.element.class_name in SWITCHES and not all(wiring.ends(end.element, 2))
-
-
-def location(device: Object) -> Object | None:
-    """Where a relay or CT is connected: at its reference, or else in the cubicle that holds it."""
-    reference = device.link("pbranch" if device.class_name == "StaCt" else "pReference")
-    if reference is not None:
-        return reference
-    return next((f for f in device.ancestors() if f.class_name == "StaCubic"), None)
 
 
 def own_cts(relay: LiveObject, place: LineEnd) -> list[LiveObject]:

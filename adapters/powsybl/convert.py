@@ -9,6 +9,7 @@ from eocs_plugin.grid import Bus, Element, Grid, ImportReport, Machine
 
 from ..ratings import UNLIMITED_MW, converter, size
 from .branches import branches
+from .breakers import breakers
 from .tables import Network, Row, Tables
 
 _PASSIVE = {
@@ -28,11 +29,12 @@ def to_grid(network: Network, default_name: str, report: ImportReport) -> Grid:
         raise InputError("the network has no buses")
     parts = tuple(branches(tables, report))
     _account_for_the_rest(tables, report)
-    return Grid(
+    grid = Grid(
         name=default_name or network.name,
         buses=(*buses, *(part for part in parts if isinstance(part, Bus))),
         elements=(*(part for part in parts if not isinstance(part, Bus)), *units(tables, report)),
     )
+    return replace(grid, breakers=tuple(dict.fromkeys(breakers(tables, grid))))
 
 
 def _buses(tables: Tables) -> Iterator[Bus]:

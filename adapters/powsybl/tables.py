@@ -87,7 +87,7 @@ _UNIT = f"name target_p max_p max_q max_q_at_target_p {_terminals('')}"
 _COLUMNS = {
     "voltage_levels": "substation_id nominal_v topology_kind",
     "bus_breaker_view_buses": "name voltage_level_id bus_id",
-    "switches": "name open voltage_level_id bus_breaker_bus1_id bus_breaker_bus2_id",
+    "switches": "name kind open voltage_level_id bus_breaker_bus1_id bus_breaker_bus2_id",
     "lines": f"name r x g1 b1 g2 b2 {_terminals('1', '2')}",
     "boundary_lines": f"name r x pairing_key {_terminals('')}",
     "tie_lines": "name boundary_line1_id boundary_line2_id",

@@ -6,19 +6,19 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import Bus, Element, Grid, Impedance, ImportReport, Line, Switch
+from eocs_plugin.grid import Bus, Element, Grid, Impedance, ImportReport, Line, Switch, Terminal
 from eocs_plugin.grid.model import all_buses
 from eocs_plugin.grid.source import LineGroup
 
 from ..per_unit import BusNumberIds, Case, CaseBranch, CaseBus, to_branch, to_grid
 from . import equipment
 from .equipment import Transformers
-from .records import DUMMIES, Record, Tables
+from .records import BREAKER, DUMMIES, Record, Tables
 from .substations import Substations
 
 _LOAD_BUS, _ISOLATED = 1, 4
 _SWITCH_MARKS = ("@", "*")
-"""A circuit identifier that starts with one of these belongs to a breaker or a switch."""
+"""A circuit identifier that starts with one of these belongs to a breaker, or to a switch."""
 _DC_LINES = "DC lines are left out, though their converters may feed a fault"
 _LEFT_OUT = {
     **dict.fromkeys(("twotermdc", "vscdc", "ntermdc"), _DC_LINES),
@@ -108,6 +108,7 @@ class _Converter:
         self._stations = Substations(tables, report)
         self._ids = BusNumberIds()
         self._terminal_buses: list[Bus] = []
+        self._breakers: list[Terminal] = []
         self.made: dict[Key, tuple[Record, str]] = {}
 
     def grid(self) -> Grid:
@@ -121,9 +122,10 @@ class _Converter:
         )
         self._tables.check()
         buses = (*self._stations.buses(self._bare.bus), *self._terminal_buses)
+        breakers = (*self._breakers, *self._stations.breakers)
         groups = list(self._line_groups(elements))
         origin = {"line_groups": groups} if groups else {}
-        return replace(self._bare, buses=buses, elements=elements, origin=origin)
+        return replace(self._bare, buses=buses, elements=elements, origin=origin, breakers=breakers)
 
     def _line_groups(self, elements: Sequence[Element]) -> Iterator[LineGroup]:
         """The multi-section lines. They take their ids last, so that no branch's id changes."""
@@ -167,11 +169,18 @@ class _Converter:
             text = "zero-impedance lines and circuits marked @ or * are couplers, without relays"
             self._report.assume(text, branch.id)
             branch = self._coupler(record, branch.id, z_pu)
+            return self._marked(branch, record, record.label("ckt").startswith(_SWITCH_MARKS[0]))
         return self._placed(branch, record)
 
     def _switching_device(self, record: Record) -> Element:
         device = self._coupler(record, self._ids.take("S", *record.buses), 1j * record["xpu"])
-        return self._placed(device, record)
+        return self._marked(device, record, record["stype"] == BREAKER)
+
+    def _marked(self, device: Element, record: Record, is_breaker: bool) -> Element:
+        placed = self._placed(device, record)
+        if is_breaker:
+            self._breakers.append(Terminal(placed.id, placed.buses[0]))
+        return placed
 
     def _is_negligible(self, z_pu: complex) -> bool:
         """PSS/E's own rule for a zero-impedance line."""

@@ -89,13 +89,13 @@ def fields(version: int) -> dict[str, list[str]]:
         "generator": f"ibus machid pg - qt - - - {nreg} mbase zr zx rt xt - stat - pt - {baslod}"
         + (f" {'- ' * 8} wmod" if version >= 31 else ""),
         "acline": f"ibus jbus ckt rpu xpu - {rates} - - - - stat",
-        "sysswd": f"ibus jbus ckt xpu {'- ' * (1 if version >= 36 else 12)} stat - - - name",
+        "sysswd": f"ibus jbus ckt xpu {'- ' * (1 if version >= 36 else 12)} stat - - stype name",
         "transformer": "ibus jbus kbus ckt cw cz - - - - name stat",
         "indmach": f"ibus imid stat {'- ' * (8 if version >= 36 else 7)} mbase ratekv"
         " - - - - - - - ra xa xm r1 x1 r2 x2 x3",
         "sub": "isub - lati long",
         "subnode": "inode - ibus stat",
-        "subswd": "inode jnode - name - stat",
+        "subswd": "inode jnode - name type stat",
         "impcor": "",
         "msline": "ibus jbus mslid" + " -" * (version >= 31) + "".join(f" {d}" for d in DUMMIES),
         **dict.fromkeys(("twotermdc", "vscdc", "ntermdc", "facts", "gne"), "name"),

@@ -14,6 +14,9 @@ BLOCKS = range(1, 9)
 PAIRS = ("1_2", "2_3", "3_1")
 """A transformer's pairs of windings, as they end the names of its fields."""
 
+BREAKER = 2
+"""The type of a switching device that is a circuit breaker."""
+
 _LARGEST = 1e12
 _OPEN_WINDING = {4: 0, 2: 1, 3: 2}
 """By a three-winding transformer's status."""
@@ -64,7 +67,7 @@ _FIELDS: Mapping[str, Mapping[str, Rule | None]] = {
     "sysswd": {
         **each("ibus jbus", KEY),
         **each("ckt name", TEXT),
-        **{"xpu": NUMBER, "stat": _SWITCH_STATUS},
+        **{"xpu": NUMBER, "stat": _SWITCH_STATUS, "stype": NUMBER},
     },
     "transformer": {
         **each("ibus jbus", KEY),
@@ -80,7 +83,12 @@ _FIELDS: Mapping[str, Mapping[str, Rule | None]] = {
     },
     "sub": {"isub": KEY, **each("lati long", NUMBER)},
     "subnode": {**each("isub inode ibus", KEY), "stat": _STATUS},
-    "subswd": {**each("isub inode jnode", KEY), "name": TEXT, "stat": _SWITCH_STATUS},
+    "subswd": {
+        **each("isub inode jnode", KEY),
+        "name": TEXT,
+        "type": NUMBER,
+        "stat": _SWITCH_STATUS,
+    },
     "subterm": {
         **each("isub inode ibus", KEY),
         **each("jbus kbus", WHOLE),

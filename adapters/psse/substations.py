@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from eocs_plugin.grid import Bus, Element, ImportReport, Switch, Transformer
+from eocs_plugin.grid import Bus, Element, ImportReport, Switch, Terminal, Transformer
+from eocs_plugin.grid.breakers import Switchgear, in_bays
 from eocs_plugin.grid.model import Link, Unit, all_buses
 
 from ..per_unit import BusNumberIds
-from .records import Record, Tables
+from .records import BREAKER, Record, Tables
 
 E = TypeVar("E", bound=Element)
 _Node = tuple[float, float]
@@ -43,6 +44,16 @@ class Substations:
         self._further: dict[str, str] = {}
         self._bus_at = self._name_sections(inner) if self._nodes else {}
         self._terminals = {_terminal(record): _node(record) for record in tables["subterm"]}
+        switches = [
+            Switchgear(
+                n, (_node(each), _node(each, "jnode")), each["type"] == BREAKER, bool(each["stat"])
+            )
+            for n, each in enumerate(tables["subswd"])
+            if each not in self._couplers
+        ]
+        self._in_bays = in_bays(switches, self._terminals) if switches else {}
+        self.breakers: list[Terminal] = []
+        """Those of the elements that have been connected so far."""
 
     def buses(self, whole: Mapping[str, Bus]) -> Iterator[Bus]:
         """The case's buses at their substations' positions, then the further sections."""
@@ -59,6 +70,7 @@ class Substations:
         for switch in self._couplers:
             start, end = (self._bus_at[node] for node in _ends(switch))
             switch_id = ids.take("S", *self._numbers(switch))
+            self.breakers += [Terminal(switch_id, start)] * (switch["type"] == BREAKER)
             yield Switch(id=switch_id, name=switch.texts["name"], from_bus=start, to_bus=end)
 
     def connect(self, element: E, kind: str, label: str) -> E:
@@ -66,11 +78,15 @@ class Substations:
         if not self._terminals:
             return element
         buses = all_buses(element)
-        nodes = [self._terminals.get((bus, frozenset(buses), kind, label)) for bus in buses]
+        keys = [(bus, frozenset(buses), kind, label) for bus in buses]
+        nodes = [self._terminals.get(key) for key in keys]
         ends = [self._bus_at.get(n) if n else bus for bus, n in zip(buses, nodes, strict=True)]
         if None in ends and element.in_service:
             self._report.leave_out("what is switched off inside a substation", element.id)
-        return _moved(element, ends)
+        moved = _moved(element, ends)
+        placed = zip(keys, all_buses(moved), strict=True)
+        self.breakers += [Terminal(moved.id, bus) for key, bus in placed if key in self._in_bays]
+        return moved
 
     def _check(self) -> None:
         problems = self._tables.problems

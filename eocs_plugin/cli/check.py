@@ -37,6 +37,7 @@ ColumnOption = Annotated[
 ]
 
 _NOTES = {
+    "as_in_a_run": "a stage falls short, but a run today does no better; see its verdict",
     "insensitive": "not sensitive enough, with no sign that this is new",
     "weak_infeed": "fed only by inverters or an earthed star point",
     "no_infeed": "no source behind, so the pickup is idle",
@@ -65,7 +66,7 @@ def check(
     ] = "table",
     allow_long: AllowLongOption = False,
 ) -> None:
-    """Check the settings in force against the grid. Exits with 1 if a relay can overreach."""
+    """Check the settings in force against the grid. Exits with 1 if a relay is not selective."""
     from eocs_plugin import Study
     from eocs_plugin.grid.names import Aliases
     from eocs_plugin.tables import CsvFormat
@@ -111,9 +112,11 @@ def _show(outcome: Check, name: str, named: Aliases) -> None:
     if len(grave) > console.MOST_ROWS:
         console.say(f"This table is cut short; --format csv has all {len(findings):,} findings.")
     for code, group in notes.groupby("finding", sort=False):
-        console.say(f"{wording.some(list(group.index))}: {_NOTES[str(code)]}")
+        console.say(f"{wording.some(list(group.index.unique()))}: {_NOTES[str(code)]}")
     if outcome.violations:  # a long table has scrolled them out of sight
-        console.say(f"{named(wording.some(outcome.violations))}: can overreach")
+        codes = set(findings["finding"][findings["level"] == "violation"])
+        how = "can overreach" if codes == {"overreach"} else "can trip when they must not"
+        console.say(f"{named(wording.some(outcome.violations))}: {how}")
     levels = Counter(findings["level"])
     counts = ", ".join(wording.count(levels[each], each) for each in ("violation", "warning"))
     console.say(f"{name}: {wording.count(outcome.checked, 'relay')} checked, {counts}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -72,7 +73,7 @@ def _summary(result: Result) -> list[str]:
     for note, group in settings[settings["note"] != ""].groupby("note"):
         lines.append(f"{wording.some(list(group.index), 4)}: {note}")
     unexplained = settings[(settings["note"] == "") & (settings["severity"] == Severity.WARNING)]
-    for verdict, group in unexplained.groupby("verdict") if len(result.rules) == 1 else ():
+    for verdict, group in unexplained.groupby("verdict") if _is_plain(result) else ():
         lines.append(f"{wording.some(list(group.index), 4)}: {verdict}")
     lines += [*_findings(result), not_checked_note(result.record["not_checked"])]
     topics: Counter[str] = Counter(note.topic for note in result.notes)
@@ -84,6 +85,8 @@ def _summary(result: Result) -> list[str]:
 
 def _overview(result: Result, named: Aliases) -> pd.DataFrame:
     """The columns worth a glance. If not all rows fit, those that need a look come first."""
+    import pandas as pd
+
     from eocs_plugin.settings.sheet import Severity
 
     settings, headings = result.settings, dict[str, str]()
@@ -103,28 +106,43 @@ def _overview(result: Result, named: Aliases) -> pd.DataFrame:
     if len(numbers) <= _MOST_NUMBERS and len(headings) == 1:
         states = [name for name in ("closed", "earthed") if name in rows and any(rows[name])]
         rows = rows.assign(**{name: rows[name].map(named).map(wording.listed) for name in states})
-        words = "fault_type", "outages", *states, "directional", "status", "proof"
+        place = ["fault_bus"] if "fault_bus" in rows else []
+        words = *place, "fault_type", "outages", *states, "directional", "status", "proof"
         return rows[[*names, *numbers, *words]].reset_index()
     brief = rows[[*names, *headings]]
+    for stage in result.stage_types if "off" in rows else ():
+        name = "distance" if stage.function == "distance" else stage.name
+        is_off = rows["off"].str.contains(
+            f"(?:^|; )(?:{re.escape(stage.name)}|{re.escape(name)}) is off"
+        )
+        if is_off.any():
+            cells = rows[stage.column].map(lambda value: "" if pd.isna(value) else f"{value:.3f}")
+            brief = brief.assign(**{stage.column: cells.mask(is_off, "off")})
     verdicts = [Severity(each).name.lower() for each in rows["severity"]]
     return brief.rename(columns=headings).assign(verdict=verdicts).reset_index()
+
+
+def _is_plain(result: Result) -> bool:
+    """Whether it has stage I alone, at the ends of lines."""
+    return len(result.rules) == 1 and "zone" not in result.settings
 
 
 def _findings(result: Result) -> list[str]:
     """How many relays have each kind of finding that is more than a note."""
     from eocs_plugin.settings.sheet import Severity
 
-    if len(result.rules) < 2:  # The table tells all, and a large grid's sheets take their time.
+    if _is_plain(result):  # The table tells all, and a large grid's sheets take their time.
         is_flagged = result.settings["severity"] == Severity.UNSELECTIVE
         ids = list(result.settings.index[is_flagged])
         text = "can trip for a fault behind them unless stage I is directional"
         counted = f"{wording.count(len(ids), 'relay')} ({wording.some(ids, 2)})"
         return [f"unselective: {counted} {text}; if it is, set settings.directional"] if ids else []
     relays: dict[tuple[int, str, str], dict[str, None]] = defaultdict(dict)
+    notes = result.settings["note"].to_dict()
     for sheet in result.sheets.values():
         for section in sheet.sections:
             for found in section.findings:
-                is_noted = section.rule == result.rules[0] and found.code != "reverse"
+                is_noted = found.text in notes[sheet.relay]
                 if found.severity > Severity.NOTE and not is_noted:
                     relays[found.severity, section.rule, found.code][sheet.relay] = None
     lines = [

@@ -16,10 +16,11 @@ from eocs_plugin.grid.model import (
     Motor,
     Renewable,
     Switch,
+    Terminal,
     Transformer,
     Winding,
 )
-from eocs_plugin.grid.relays import Relay, Terminal
+from eocs_plugin.grid.relays import Relay
 from eocs_plugin.grid.report import ImportReport
 from eocs_plugin.grid.source import GridFormat, GridSource
 

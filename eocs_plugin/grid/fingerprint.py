@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from dataclasses import fields, is_dataclass
 from functools import lru_cache
 
-_NOT_ELECTRICAL = {"name", "in_service", "position"}
+_NOT_ELECTRICAL = {"name", "in_service", "position", "withstand_ka"}
 
 
 def digest(data: object) -> str:

@@ -74,6 +74,8 @@ class Line(Link):
     rating_ka: float | None = None
     end_temperature_celsius: float | None = None
     """The conductor's temperature at the end of a fault, for minimum currents."""
+    withstand_ka: float | None = None
+    """The current that the conductor can carry for one second."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +87,11 @@ class Impedance(Link):
 
     z_ohm: complex
     z0_ohm: complex | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coupler(Impedance):
+    """A switch that has a relay. It is a branch without impedance, so that it has a current."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -257,6 +264,19 @@ class Coupling:
     parts: tuple[Part, Part] = ((0.0, 1.0), (0.0, 1.0))
 
 
+@dataclass(frozen=True)
+class Terminal:
+    """Where an element meets one of its buses. Its current flows from the bus into the element."""
+
+    element: str
+    bus: str
+
+    @property
+    def id(self) -> str:
+        """``ELEMENT@BUS``."""
+        return f"{self.element}@{self.bus}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Grid:
     """A whole grid. The order of its elements breaks ties in a search."""
@@ -268,6 +288,8 @@ class Grid:
     origin: Mapping[str, object] = field(default_factory=dict, compare=False)
     """Plain data about the source that an exporter may need, under the format's name."""
     couplings: tuple[Coupling, ...] = ()
+    breakers: tuple[Terminal, ...] = ()
+    """The terminals that have a circuit breaker. A `Switch` that is one is named by either end."""
 
     @cached_property
     def bus(self) -> Mapping[str, Bus]:

@@ -10,8 +10,8 @@ from typing import Generic, TypeVar
 
 from eocs_plugin import wording
 from eocs_plugin.errors import InputError, Problem, did_you_mean
-from eocs_plugin.grid.model import Element, Grid, Line, noun
-from eocs_plugin.grid.relays import Relay, both_ends
+from eocs_plugin.grid.model import Element, Grid, Line, all_buses, noun
+from eocs_plugin.grid.relays import Relay, relays_on
 from eocs_plugin.grid.report import ImportReport
 
 E = TypeVar("E", bound=Element)
@@ -85,16 +85,18 @@ class RelayNames:
     """Reads ``LINE@BUS`` as one relay, and ``LINE`` as both.
 
     Args:
-        lines: The index to use.
+        lines: The index to use. By default all lines, and then the other branches with a breaker.
         either_way: Whether ``L2-1`` stands for ``L1-2`` where the grid has no ``L2-1``. Tables
             often name a line from the relay's own end.
     """
 
     def __init__(
-        self, grid: Grid, lines: NameIndex[Line] | None = None, *, either_way: bool = False
+        self, grid: Grid, lines: NameIndex[Element] | None = None, *, either_way: bool = False
     ) -> None:
         self._grid, self._lines = grid, lines or NameIndex("line", grid.every(Line), grid.elements)
         self._either_way = either_way
+        marked = dict.fromkeys(each.element for each in (() if lines else grid.breakers))
+        self._others = NameIndex("branch", [grid.element[id_] for id_ in marked])
 
     def find(self, text: str) -> tuple[Relay, ...]:
         """The relays meant. Raises an `InputError` that names no file."""
@@ -108,7 +110,7 @@ class RelayNames:
             return found[0]
         written, lines, end = self._split(text)
         if lines:
-            buses = " and ".join(lines[0].buses)
+            buses = " and ".join(all_buses(lines[0]))
             raise InputError(f"{lines[0].id} ends at the buses {buses}, not at '{end}'")
         hint = self._lines.hint(written).replace("'?", f"{text[len(written) :]}'?")
         raise InputError(f"there is no line or relay '{text}'{hint}")
@@ -135,28 +137,33 @@ class RelayNames:
         """The single relay meant, which must be among `relays`."""
         first, *others = self.find(text)
         if others:
-            raise InputError(f"'{text}' is a line; its relays are {first.id} and {others[0].id}")
+            kind = noun(self._grid.element[first.line])
+            raise InputError(f"'{text}' is a {kind}; its relays are {first.id} and {others[0].id}")
         if first not in relays:
             raise InputError(f"{first.id} is not set: it is not under relays, or its line is out")
-        return first
+        return relays[relays.index(first)]
 
     def _matches(self, text: str) -> list[tuple[Relay, ...]]:
         _, lines, end = self._split(text)
         if end is None:
-            return [both_ends(line) for line in lines]
-        buses = [self._grid.bus[id_] for id_ in dict.fromkeys(b for ln in lines for b in ln.buses)]
+            return [relays_on(line) for line in lines]
+        ends = dict.fromkeys(bus for line in lines for bus in all_buses(line))
+        buses = [self._grid.bus[id_] for id_ in ends]
         ids = {bus.id for bus in NameIndex("bus", buses, report=self._lines.report).matches(end)}
-        relays = (relay for line in lines for relay in both_ends(line) if relay.bus in ids)
+        relays = (relay for line in lines for relay in relays_on(line) if relay.bus in ids)
         return [(relay,) for relay in dict.fromkeys(relays)]
 
-    def _split(self, text: str) -> tuple[str, list[Line], str | None]:
+    def _split(self, text: str) -> tuple[str, list[Element], str | None]:
         """The text's line part, the lines that it names, and its bus part if it has one.
 
         Ids may hold an @ themselves, so the longest start that is an id wins, then any that fits.
         """
         signs = [at for at in reversed(range(len(text))) if text[at] == "@"][:_MOST_AT_SIGNS]
         splits = [(text, None), *((text[:at], text[at + 1 :]) for at in signs)]
-        found = [(start, self._lines.matches(start), end) for start, end in splits]
+        found = [
+            (start, self._lines.matches(start) or self._others.matches(start), end)
+            for start, end in splits
+        ]
         by_id = [each for each in found if each[1] and each[1][0].id == each[0]]
         return next(chain(by_id, (each for each in found if each[1])), found[-1])
 

@@ -68,6 +68,8 @@ def _merged(circuits: Sequence[Line]) -> Line | None:
         z0_ohm=_parallel_ohm(z0_ohm) if len(z0_ohm) == len(circuits) else None,
         b0_siemens=sum(b0_siemens) if len(b0_siemens) == len(circuits) else None,
         rating_ka=_rating_ka(circuits, z_ohm),
+        # A fault on one circuit can draw all the current through it.
+        withstand_ka=min(filter(None, (line.withstand_ka for line in circuits)), default=None),
         end_temperature_celsius=max((t for t in temperatures if t is not None), default=None),
     )
 

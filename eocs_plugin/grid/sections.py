@@ -30,6 +30,7 @@ def in_series(sections: Sequence[Link], id_: str, name: str, ends: Sequence[str]
         length_km=sum(lengths_km) if all(lengths_km) and lines else None,
         rating_ka=min(filter(None, (line.rating_ka for line in lines)), default=None),
         end_temperature_celsius=max(filter(None, temperatures), default=None),
+        withstand_ka=min(filter(None, (line.withstand_ka for line in lines)), default=None),
     )
 
 

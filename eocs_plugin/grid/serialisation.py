@@ -14,7 +14,7 @@ _KINDS = {
     for kind in (
         *(model.Grid, model.Bus, model.Switch, model.Line, model.Impedance, model.Transformer),
         *(model.Winding, model.Machine, model.Motor, model.Feeder, model.FaultLevel),
-        *(model.Renewable, model.Earthing, model.Coupling, Characteristic),
+        *(model.Renewable, model.Earthing, model.Coupling, model.Terminal, Characteristic),
     )
 }
 """All that a stored grid can make."""

@@ -81,7 +81,7 @@ class CgmesModel(TypedDict):
 
 
 class CgmesEnd(TypedDict):
-    """The mRIDs at one end of a line. A tie line has another `line` segment at each end."""
+    """The mRIDs at one end of a branch. A tie line has another `line` segment at each end."""
 
     line: str
     terminal: str
@@ -94,7 +94,7 @@ class CgmesOrigin(TypedDict):
     rdf_ids: Mapping[str, str]
     """How each mRID is written in the files."""
     ends: Mapping[str, Mapping[str, CgmesEnd]]
-    """By the ids of the line and the bus."""
+    """By the ids of the branch and the bus."""
 
 
 def cgmes_origin(grid: Grid) -> CgmesOrigin | None:

@@ -40,6 +40,7 @@ _NOT_NEGATIVE = {
     "i_limit_pu",
     "length_km",
     "rating_ka",
+    "withstand_ka",
     "voltage_factor",
 }
 _HIGHEST = {"vn_kv": 2000.0, "power_factor": 1.0}
@@ -59,6 +60,9 @@ def problems_of(grid: Grid) -> list[Problem]:
     for coupling in grid.couplings:
         place = f"coupling of {' and '.join(coupling.lines)}"
         problems += (Problem(cause, place=place) for cause in _coupling_causes(coupling, grid))
+    for breaker in grid.breakers:
+        if (at := grid.element.get(breaker.element)) is None or breaker.bus not in all_buses(at):
+            problems.append(Problem("there is no such terminal", place=f"breaker {breaker.id}"))
     return problems
 
 

@@ -9,8 +9,9 @@ from eocs_plugin.learning.learned import Learned
 from eocs_plugin.learning.options import INTACT, Architecture, Labeller, Sampling, Training
 from eocs_plugin.scenario.locations import Key
 from eocs_plugin.scenario.schema import Schema, SchemaParts, mapping_schema
-from eocs_plugin.scenario.sections import Choice, Names, dump
+from eocs_plugin.scenario.sections import Choice, dump
 from eocs_plugin.scenario.validation import Checker, keys_of
+from eocs_plugin.scenario.values import Names
 from eocs_plugin.search import Search
 
 LABELS = Choice("method", Labeller, "labeller", "exact", Sampling)

@@ -2,28 +2,23 @@
 
 import math
 import statistics
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Self
-
-import pandas as pd
 
 from eocs_plugin import wording
 from eocs_plugin.errors import InputError, Problem
-from eocs_plugin.grid import Line, Relay
+from eocs_plugin.grid import Element, Relay
 from eocs_plugin.online.findings import Check, RelayCheck, finding, summarise
 from eocs_plugin.online.in_force import Given, Matched, Setting, match, read_settings
+from eocs_plugin.online.required import RequiredSettings
 from eocs_plugin.scenario import OperatingCondition, Scenario
 from eocs_plugin.search import FaultStudy, WorstCase
-from eocs_plugin.settings import Quantity, Stage
-from eocs_plugin.settings.notes import infeed_note, is_unbounded, warn_of_currents
-from eocs_plugin.settings.rules.stage1 import Stage1Checks
+from eocs_plugin.settings import OvercurrentStage, Quantity, Stage
+from eocs_plugin.settings.notes import infeed_note, is_unbounded
 from eocs_plugin.settings.sheet import Finding
 from eocs_plugin.settings.stages import STAGE_1
 from eocs_plugin.settings.steps import FAULT_NAMES, quantity
-from eocs_plugin.settings.table import apply_rules, set_relays
 
 ROUNDING = 1e-6
 """The last decimal of our files."""
@@ -36,6 +31,8 @@ _MOST_SECONDARY_KA = 0.2
 
 _CURED_BY_SETTING = {
     "overreach",
+    "load",
+    "not_graded",
     "lost_margin",
     "lost_sensitivity",
     "moved",
@@ -61,36 +58,6 @@ class Thresholds:
         return one_ka < other_ka * (1 - self.tolerance_percent / 100) - ROUNDING
 
 
-class RequiredSettings:
-    """What a run would set in one condition. `faults` must have a search that proves."""
-
-    def __init__(
-        self, scenario: Scenario, condition: OperatingCondition, faults: FaultStudy
-    ) -> None:
-        self.condition, self.faults, self._rules = condition, faults, scenario.rules
-        declared = (rule for rule in scenario.rules if isinstance(rule, Stage1Checks))
-        self.sensitivity_rule = next(declared, Stage1Checks.model_validate({}))
-        self.extremes = faults.worst_cases(condition.relays)
-        warn_of_currents(self.extremes, faults.grid, faults.report)
-        worksheets, _ = apply_rules(faults, self.extremes, [scenario.first_rule])
-        self.stages = {r: each for r in condition.relays if (each := worksheets.stage(r, STAGE_1))}
-        self.pickups_ka = {relay: stage.setting.value for relay, stage in self.stages.items()}
-
-    @classmethod
-    def of(cls, scenario: Scenario, condition: OperatingCondition) -> Self:
-        return cls(scenario, condition, condition.fault_study(scenario, scenario.default_search))
-
-    @cached_property
-    def settings(self) -> pd.DataFrame:
-        """The table of a run on this grid."""
-        return set_relays(self.faults, self.extremes, self._rules)[0]
-
-    def smallest(self, relays: Iterable[Relay]) -> dict[Relay, Quantity]:
-        """The currents that sensitivity is judged by."""
-        wanted = dict.fromkeys(relays, Quantity("no current in the minimum case", 0.0, "kA"))
-        return wanted | self.sensitivity_rule.currents(self.faults).smallest_near(wanted)
-
-
 def check(
     scenario: Scenario,
     condition: OperatingCondition,
@@ -108,7 +75,9 @@ def check(
 
 def require_matching_relays(matched: Matched, condition: OperatingCondition, given: Given) -> None:
     """Refuse settings that name no relay of the grid, since a check of nothing must not pass."""
-    if all(setting.pickup_ka is None for setting in matched.settings.values()):
+    if all(
+        setting.pickup_ka is None and not setting.further for setting in matched.settings.values()
+    ):
         examples = wording.some([relay.id for relay in condition.relays], 2)
         cause = f"no entry gives a pickup for a relay of this grid, which has {examples}"
         details = (Problem(each.findings[0].text) for each in matched.unknown[:3])
@@ -142,14 +111,35 @@ def judge(
         if setting.pickup_ka and relay in required.stages and needed
         if not (brief and _was_sensitive(setting, needed) is False)
     )
-    checks = []
+    in_force = {relay: setting.stages for relay, setting in matched.settings.items()}
+    further, today = required.further_findings(in_force, thresholds.tolerance_percent / 100)
+    checks, factor = [], getattr(required.first_rule, "reliability_factor", 1.0)
     for extreme in required.extremes:
         relay = extreme.relay
         setting = matched.settings.get(relay)
-        case = _RelayInService(extreme, setting, required.stages.get(relay), smallest.get(relay))
-        twice = [matched.twice[relay]] if relay in matched.twice else []
-        checks.append(case.check(thresholds, needed, twice))
+        known = required.stages.get(relay), smallest.get(relay), factor
+        more = [*further.get(relay, ()), *filter(None, [matched.twice.get(relay)])]
+        checked = _RelayInService(extreme, setting, *known).check(thresholds, needed, more)
+        if setting and setting.further:
+            checked = replace(checked, stages_ka=_pickups_ka(in_force[relay], today.get(relay, ())))
+        checks.append(checked)
     return [*checks, *_idle(matched.settings, required.condition), *matched.unknown]
+
+
+def _pickups_ka(
+    in_force: Sequence[Stage], today: Sequence[Stage]
+) -> dict[str, tuple[float | None, float | None]]:
+    """Of each stage in force beyond stage I: its own, and that of a run. A zone has neither."""
+    own_ka, today_ka = (
+        {
+            each.type: round(each.pickup_ka, 6)
+            for each in stages
+            if isinstance(each, OvercurrentStage)
+        }
+        for stages in (in_force, today)
+    )
+    kinds = (each.type for each in in_force if each.type != STAGE_1)
+    return {kind.name: (own_ka.get(kind), today_ka.get(kind)) for kind in kinds}
 
 
 def _was_sensitive(setting: Setting, required: float) -> bool | None:
@@ -157,7 +147,7 @@ def _was_sensitive(setting: Setting, required: float) -> bool | None:
 
 
 def _idle(settings: Mapping[Relay, Setting], condition: OperatingCondition) -> Iterator[RelayCheck]:
-    studied, working = set(condition.relays), {line.id for line in condition.grid.working(Line)}
+    studied, working = set(condition.relays), {line.id for line in condition.grid.working(Element)}
     for relay, setting in settings.items():
         if relay not in studied:
             found = finding("not_studied", "the scenario has no such relay, so it is not checked")
@@ -175,6 +165,7 @@ class _RelayInService:
     stage: Stage | None
     """The stage I that a run would give it."""
     smallest: Quantity | None
+    reliability_factor: float
 
     @property
     def today_ka(self) -> float | None:
@@ -213,7 +204,7 @@ class _RelayInService:
         )
 
     def _proposal_ka(self, findings: Sequence[Finding], thresholds: Thresholds) -> float | None:
-        codes = {each.code for each in findings}
+        codes = {each.code for each in findings if each.stage in ("", STAGE_1.name)}
         if self.today_ka is None or not codes & _CURED_BY_SETTING:
             return None
         if self.pickup_ka is None or "overreach" in codes:
@@ -228,17 +219,17 @@ class _RelayInService:
         if pickup_ka is not None and is_unbounded(self.extreme):
             cause = "the search ran out of time with no upper bound, so no pickup is shown safe"
             return self._found("overreach", f"{cause}; raise search.time_limit_s or lower k")
-        if self.today_ka is None:
-            return None
         if pickup_ka is None:
-            return self._found("no_pickup", "a source feeds it, but it has no pickup")
+            is_needed = self.today_ka is not None
+            text = "a source feeds it, but it has no pickup"
+            return self._found("no_pickup", text) if is_needed else None
         if pickup_ka < i_max_ka - ROUNDING:
             gives = "may give up to" if self.extreme.proof == "bounded" else "gives"
             kind = FAULT_NAMES[self.extreme.fault_type]
-            fault = f"a {kind} fault on bus {self.extreme.relay.remote_bus}"
+            fault = f"a {kind} fault on bus {self.extreme.fault_bus}"
             return self._found("overreach", f"{fault} {gives} {quantity(i_max_ka, 'kA')}")
-        if thresholds.is_below(pickup_ka, self.today_ka):
-            margins = f"{pickup_ka / i_max_ka:.3f}, needs {self.today_ka / i_max_ka:g}"
+        if thresholds.is_below(pickup_ka, self.reliability_factor * i_max_ka):
+            margins = f"{pickup_ka / i_max_ka:.3f}, needs {self.reliability_factor:g}"
             return self._found("lost_margin", f"pickup over largest current is {margins}")
         return None
 

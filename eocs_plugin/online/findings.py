@@ -1,7 +1,7 @@
 """What a check can find, and the decisions that a watch logs when its findings change."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -9,13 +9,15 @@ import pandas as pd
 from eocs_plugin import wording
 from eocs_plugin.search.queries import Proof
 from eocs_plugin.settings.sheet import Finding, Severity
+from eocs_plugin.settings.stages import STAGE_1
 
 _LEVELS = {Severity.UNSELECTIVE: "violation", Severity.WARNING: "warning", Severity.NOTE: "note"}
-_WARNINGS = "lost_margin", "lost_sensitivity", "moved", "no_pickup", "missing", "unknown"
-_NOTES = "insensitive", "weak_infeed", "no_infeed", "line_out", "not_studied"
+_VIOLATIONS = "overreach", "load", "not_graded"
+_WARNINGS = "lost_margin", "lost_sensitivity", "thermal", "moved", "no_pickup", "missing", "unknown"
+_NOTES = "as_in_a_run", "insensitive", "weak_infeed", "no_infeed", "line_out", "not_studied"
 _SEVERITIES = {
-    "overreach": Severity.UNSELECTIVE,
-    **dict.fromkeys(["implausible", *_WARNINGS, "listed_twice"], Severity.WARNING),
+    **dict.fromkeys(_VIOLATIONS, Severity.UNSELECTIVE),
+    **dict.fromkeys(["implausible", *_WARNINGS, "listed_twice", "not_checked"], Severity.WARNING),
     **dict.fromkeys(_NOTES, Severity.NOTE),
 }
 """The gravest first. What was accepted when the relay was set is only a note here."""
@@ -51,11 +53,21 @@ class RelayCheck:
     proposed_ka: float | None = None
     """Today's pickup, where the relay needs it."""
     sensitivity: float | None = None
+    stages_ka: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    """By the name of each further stage: its pickup in force, and that of a run today."""
 
     @property
     def concerns(self) -> list[Finding]:
         """The findings that call for action."""
-        return [each for each in self.findings if each.severity > Severity.NOTE]
+        concerns = (each for each in self.findings if each.severity > Severity.NOTE)
+        return sorted(concerns, key=lambda each: -each.severity)
+
+    def currents_ka(self, found: Finding) -> tuple[float | None, ...]:
+        """The cells of a finding's row. They are those of its own stage."""
+        if found.stage in self.stages_ka:
+            in_force_ka, today_ka = self.stages_ka[found.stage]
+            return in_force_ka, None, None, today_ka if found.severity > Severity.NOTE else None
+        return self.pickup_ka, self.i_max_ka, self.earlier_ka, self.proposed_ka
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +84,8 @@ class Check:
 
     @property
     def violations(self) -> list[str]:
-        """The relays that can overreach."""
-        return list(self.findings.index[self.findings["level"] == "violation"])
+        """The relays that can trip for load, or for a fault that is another's to clear."""
+        return list(self.findings.index[self.findings["level"] == "violation"].unique())
 
 
 def summarise(checks: Sequence[RelayCheck]) -> Check:
@@ -82,19 +94,23 @@ def summarise(checks: Sequence[RelayCheck]) -> Check:
     rows = [
         (
             *(one.relay, _LEVELS[found.severity], found.code),
-            *(getattr(one, current) for current in _CURRENTS),
+            *one.currents_ka(found),
             *(
                 wording.joined(found.outages),
                 found.proof or "",
                 found.text,
                 wording.joined(found.closed),
+                found.stage or STAGE_1.name,
             ),
         )
         for one, found in sorted(pairs, key=lambda pair: ranks[pair[1].code])
     ]
     columns = ["relay", "level", "finding", *_CURRENTS, "outages", "proof", "detail", "closed"]
+    columns.append("stage")
     table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(_CURRENTS, float))
-    checked = sum(None not in (each.pickup_ka, each.i_max_ka) for each in checks)
+    checked = sum(
+        None not in (each.pickup_ka, each.i_max_ka) or bool(each.stages_ka) for each in checks
+    )
     return Check(table.set_index("relay"), checked)
 
 
@@ -105,12 +121,17 @@ class LoggedStatus:
     pickup_ka: float | None = None
     proposed_ka: float | None = None
     findings: tuple[str, ...] = ()
+    stages: tuple[str, ...] = ()
+    """The names of the stages beyond stage I that those findings are about."""
 
 
 def logged_statuses(checks: Sequence[RelayCheck]) -> dict[str, LoggedStatus]:
     return {
         each.relay: LoggedStatus(
-            each.pickup_ka, each.proposed_ka, tuple(f.code for f in each.concerns)
+            each.pickup_ka,
+            each.proposed_ka,
+            tuple(dict.fromkeys(f.code for f in each.concerns)),
+            tuple(dict.fromkeys(f.stage for f in each.concerns if f.stage in each.stages_ka)),
         )
         for each in checks
     }
@@ -130,7 +151,7 @@ def decide(logged: Mapping[str, LoggedStatus], checks: Sequence[RelayCheck]) -> 
     ]
     summary = {
         "decision": "checked",
-        "violations": sum("overreach" in each.findings for each in now.values()),
+        "violations": sum(not {*_VIOLATIONS}.isdisjoint(each.findings) for each in now.values()),
         "proposals": sum(each.proposed_ka is not None for each in now.values()),
     }
     return [*decisions, summary]
@@ -139,7 +160,7 @@ def decide(logged: Mapping[str, LoggedStatus], checks: Sequence[RelayCheck]) -> 
 def _of_relay(old: LoggedStatus, new: LoggedStatus, checked: RelayCheck) -> Iterator[Decision]:
     if new.pickup_ka != old.pickup_ka:
         yield _head("in_force", checked, old.pickup_ka, new.pickup_ka)
-    if (new.proposed_ka, new.findings) == (old.proposed_ka, old.findings):
+    if replace(old, pickup_ka=new.pickup_ka) == new:
         return
     kind = "propose" if new.proposed_ka is not None else "flag" if new.findings else "clear"
     gravest = next(iter(checked.concerns), None)

@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,14 +18,15 @@ from defusedxml import DefusedXmlException, ElementTree
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.export.cgmes.relays import PROFILE
 from eocs_plugin.files import decode, read_bytes
-from eocs_plugin.grid import Grid, Line, Relay
+from eocs_plugin.grid import Grid, Relay
 from eocs_plugin.grid.names import RelayNames
-from eocs_plugin.grid.relays import both_ends
+from eocs_plugin.grid.relays import possible_relays
 from eocs_plugin.grid.source import cgmes_origin
 from eocs_plugin.online.findings import RelayCheck, finding
 from eocs_plugin.settings import relay_table
-from eocs_plugin.settings.relay_table import CT_COLUMNS, PICKUP_COLUMNS
+from eocs_plugin.settings.relay_table import CT_COLUMNS, PICKUP_COLUMNS, STAGE_COLUMNS
 from eocs_plugin.settings.sheet import Finding
+from eocs_plugin.settings.stages import STAGE_1, STAGE_TYPES, Stage
 from eocs_plugin.tables import Layout, Row, Table
 
 Given = str | PathLike[str] | pd.DataFrame | Mapping[str, float]
@@ -34,9 +35,15 @@ Given = str | PathLike[str] | pd.DataFrame | Mapping[str, float]
 MAX_BYTES = 2**28
 
 _SENSITIVITY = "stage1_sensitivity"
+_FURTHER = STAGE_TYPES[1:]
 _COLUMNS = (
-    PICKUP_COLUMNS | {key: [key] for key in ("i_max_ka", "i_max_a", _SENSITIVITY)} | CT_COLUMNS
+    PICKUP_COLUMNS
+    | STAGE_COLUMNS
+    | {key: [key] for key in ("i_max_ka", "i_max_a", _SENSITIVITY)}
+    | CT_COLUMNS
 )
+_SETTINGS = [*PICKUP_COLUMNS, *(key for key in STAGE_COLUMNS if not key.endswith("_s"))]
+"""A table needs one of these."""
 _RESOURCE = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}resource"
 
 _log = logging.getLogger("eocs")
@@ -44,7 +51,7 @@ _log = logging.getLogger("eocs")
 
 @dataclass(frozen=True)
 class Setting:
-    """One relay's stage I, and what is known of the time when it was set."""
+    """One relay's stages, and what is known of the time when its stage I was set."""
 
     relay: str
     """As it was written: an id or a name."""
@@ -54,6 +61,15 @@ class Setting:
     terminal: str | None = None
     """Its CGMES terminal, which stays the same where a bus's id changes with the switching."""
     line: int | None = field(default=None, compare=False)
+    further: dict[str, float] = field(default_factory=dict)
+    """The values of its other stages, by the columns of the settings table."""
+
+    @property
+    def stages(self) -> list[Stage]:
+        cells = {STAGE_1.column: self.pickup_ka, **self.further}
+        return [
+            stage for kind in STAGE_TYPES if (stage := kind.read(cells)) and stage.setting.value
+        ]
 
 
 @dataclass(frozen=True)
@@ -91,7 +107,7 @@ def read_settings(given: Given) -> tuple[Setting, ...]:
     if re.match(r"\s*<(\?xml|!|rdf:)", decode(content[:1000])):
         return _from_cim(path, decode(content))
     layout = given.layout if isinstance(given, SettingsFile) else Layout()
-    table = relay_table.read_relay_table(path, _COLUMNS, PICKUP_COLUMNS, layout)
+    table = relay_table.read_relay_table(path, _COLUMNS, _SETTINGS, layout)
     settings = _from_table(table)
     if table.sheet:
         _log.info("%s: the settings are those of the sheet '%s'", path, table.sheet)
@@ -103,7 +119,7 @@ def read_settings(given: Given) -> tuple[Setting, ...]:
 def _as_table(frame: pd.DataFrame) -> Table:
     if "relay" not in frame:
         frame = frame.assign(relay=frame.index)
-    if "pickup_ka" not in frame and "pickup_a" not in frame:
+    if not any(key in frame for key in ("pickup_ka", "pickup_a", *STAGE_COLUMNS)):
         raise InputError("the settings have no column pickup_ka or pickup_a")
     keys = [key for key in ("relay", "bus", *_COLUMNS) if key in frame]
     rows = [
@@ -124,26 +140,48 @@ def _from_table(table: Table) -> tuple[Setting, ...]:
         try:
             name, pickup_ka = relay_table.relay_name(table, row), _primary_pickup_ka(table, row)
             i_max_ka = _agreed_ka(table, row, "i_max_ka", "i_max_a")
-            sensitivity = relay_table.number(table, row, _SENSITIVITY)
+            sensitivity, further = (
+                relay_table.number(table, row, _SENSITIVITY),
+                _further(table, row),
+            )
         except InputError as error:
             problems += error.problems
         else:
-            settings.append(Setting(name, pickup_ka, i_max_ka, sensitivity, None, row.line))
+            settings.append(
+                Setting(name, pickup_ka, i_max_ka, sensitivity, None, row.line, further)
+            )
     if problems:
         raise InputError(*problems)
     return tuple(settings)
 
 
-def _primary_pickup_ka(table: Table, row: Row) -> float | None:
+def _further(table: Table, row: Row) -> dict[str, float]:
+    found = {}
+    for kind in _FURTHER:
+        if kind.function == "distance":
+            value = relay_table.number(table, row, kind.column)
+        else:
+            value = _primary_pickup_ka(table, row, kind.column.removesuffix("_ka"))
+        if value:
+            found[kind.column] = value
+        if value and kind.delay_column:
+            if (delay_s := relay_table.number(table, row, kind.delay_column)) is None:
+                cause = f"{kind.name} needs its delay in seconds, in a column {kind.delay_column}"
+                raise InputError(table.problem(row, kind.delay_column, cause))
+            found[kind.delay_column] = delay_s
+    return found
+
+
+def _primary_pickup_ka(table: Table, row: Row, stem: str = "pickup") -> float | None:
     """A column with its unit in the heading comes first, and a secondary one last."""
-    for keys in ("pickup_ka", "pickup_a"), ("pickup",):
+    for keys in (f"{stem}_ka", f"{stem}_a"), (stem,):
         if table.headings.keys() & keys:
             return _agreed_ka(table, row, *keys)
-    if not (secondary_ka := relay_table.current_ka(table, row, "pickup_secondary_a")):
+    if not (secondary_ka := relay_table.current_ka(table, row, f"{stem}_secondary_a")):
         return None
     if not (row.text("ratio") or row.text("primary")):
         cause = "a secondary pickup needs its CT ratio, in a column ct_ratio"
-        raise InputError(table.problem(row, "pickup_secondary_a", cause))
+        raise InputError(table.problem(row, f"{stem}_secondary_a", cause))
     with suppress(InputError):  # settings.csv has the ratio as one number
         if ratio := table.number(row, "ratio"):
             return secondary_ka * ratio
@@ -169,17 +207,19 @@ def _from_cim(path: Path, text: str) -> tuple[Setting, ...]:
         newer = any(each.startswith(PROFILE.rpartition(":")[0]) for each in profiles)
         cause = "install a newer eocs" if newer else "give the export's cgmes_relays.xml"
         raise InputError(Problem(f"this XML lacks the profile {PROFILE}; {cause}", path))
-    settings = []
+    settings, further = [], defaultdict[str, dict[str, float]](dict)
     problems: list[Problem] = []
-    for relay in root.iterfind("{*}CurrentRelay"):
+    for relay in (*root.iterfind("{*}CurrentRelay"), *root.iterfind("{*}ProtectionEquipment")):
         try:
-            if relay.findtext("{*}Relay.function", "phase").strip() == "phase":
-                settings.append(_cim_setting(relay))
+            function = relay.findtext("{*}Relay.function", STAGE_1.function).strip()
+            setting = _cim_setting(relay)
+            settings += [setting] if function == STAGE_1.function else []
+            further[setting.relay] |= _cim_further(relay, setting.relay, function)
         except InputError as error:
             problems += error.in_file(path).problems
     if problems:
         raise InputError(*problems)
-    return tuple(settings)
+    return tuple(replace(each, further=further[each.relay]) for each in settings)
 
 
 def _parsed(path: Path, text: str) -> Element:
@@ -207,13 +247,31 @@ def _cim_setting(relay: Element) -> Setting:
     )
 
 
+def _cim_further(relay: Element, id_: str, function: str) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for kind in (each for each in _FURTHER if each.function == function):
+        if function == "distance":
+            value = _cim_number(relay, id_, f"Distance.reach{kind.number}", "a reach in ohms")
+        else:
+            value = _cim_ka(relay, id_, f"CurrentRelay.currentLimit{kind.number}")
+        owner = "Distance" if function == "distance" else "CurrentRelay"
+        delay_s = _cim_number(relay, id_, f"{owner}.timeDelay{kind.number}", "a time in seconds")
+        found |= dict(zip(kind.columns, (value, delay_s or 0.0), strict=False)) if value else {}
+    return found
+
+
 def _cim_ka(relay: Element, id_: str, name: str) -> float | None:
+    amperes = _cim_number(relay, id_, name, "a current in amperes")
+    return amperes and round(amperes / 1000, 9)
+
+
+def _cim_number(relay: Element, id_: str, name: str, wanted: str) -> float | None:
     if (text := relay.findtext("{*}" + name)) is None:
         return None
     with suppress(ValueError):
         if 0 <= float(text) < math.inf:
-            return round(float(text) / 1000, 9)
-    raise InputError(Problem(f"{name} is '{text}', not a current in amperes", place=id_))
+            return float(text)
+    raise InputError(Problem(f"{name} is '{text}', not {wanted}", place=id_))
 
 
 @dataclass(frozen=True)
@@ -255,9 +313,8 @@ def terminals(grid: Grid) -> dict[Relay, str]:
     ends = origin["ends"] if (origin := cgmes_origin(grid)) else {}
     return {
         relay: _bare(end["terminal"])
-        for line in grid.every(Line)
-        for relay in both_ends(line)
-        if (end := ends.get(line.id, {}).get(relay.bus))
+        for relay in possible_relays(grid)
+        if (end := ends.get(relay.line, {}).get(relay.bus))
     }
 
 

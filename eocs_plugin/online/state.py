@@ -1,5 +1,6 @@
 """What a watch knows at one moment, and the steps from one moment to the next."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -7,11 +8,10 @@ from typing import Self
 import pandas as pd
 
 from eocs_plugin.errors import InputError, Problem
-from eocs_plugin.grid import Line, Relay
+from eocs_plugin.grid import Relay
 from eocs_plugin.grid.names import RelayNames
-from eocs_plugin.grid.relays import both_ends
+from eocs_plugin.grid.relays import possible_relays
 from eocs_plugin.online.check import (
-    RequiredSettings,
     Thresholds,
     judge,
     refuse_amperes,
@@ -20,7 +20,9 @@ from eocs_plugin.online.check import (
 from eocs_plugin.online.events import BaseCase, Changes, Event
 from eocs_plugin.online.findings import RelayCheck
 from eocs_plugin.online.in_force import Given, Matched, Setting, match, read_settings, terminals
+from eocs_plugin.online.required import RequiredSettings
 from eocs_plugin.settings.notes import is_unbounded
+from eocs_plugin.settings.stages import STAGE_TYPES
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class State:
 
     def proposed_table(self) -> pd.DataFrame:
         """The settings as they would be with every proposal accepted: a file to check against."""
-        in_force, rows = {relay.id for relay in self.in_force}, {}
+        in_force, rows = {relay.id: each.further for relay, each in self.in_force.items()}, {}
         for each in self.checks:
             proposed = each.proposed_ka is not None
             if proposed or each.relay in in_force:
@@ -78,6 +80,9 @@ class State:
                 )
         currents = ["pickup_ka", "i_max_ka", "in_force_ka"]
         table = pd.DataFrame(rows.values(), pd.Index(rows, name="relay"), [*currents, "findings"])
+        held = {column for further in in_force.values() for column in further}
+        for column in (c for kind in STAGE_TYPES for c in kind.columns if c in held):
+            table[column] = [in_force.get(relay, {}).get(column, math.nan) for relay in rows]
         return table.astype(dict.fromkeys(currents, float))
 
     def judged(self) -> Self:
@@ -117,16 +122,29 @@ class State:
     def on_event(self, event: Event) -> Self:
         """Acceptances come first, as they answer what was proposed before this event."""
         changes = self.base.after(self.memory.changes, event)
-        state = self._with_pickups(self._accepted_ka(event))
+        accepted_ka = self._accepted_ka(event)
+        kept = {relay: each.further for relay, each in self.in_force.items()} if accepted_ka else {}
+        state = self._with_pickups(accepted_ka, kept)
         if changes == self.memory.changes:
             return state
         required = RequiredSettings.of(self.base.scenario, self.base.changed(changes))
         return replace(state, memory=replace(state.memory, changes=changes), required=required)
 
     def freshly_set(self) -> Self:
-        """The state with the pickups of a run on this grid in force."""
+        """The state with the settings of a run on this grid in force."""
         today_ka = {relay: round(ka, 6) for relay, ka in self.required.pickups_ka.items()}
-        return self._with_pickups(dict.fromkeys(self.required.condition.relays) | today_ka)
+        further = {
+            relay: {
+                column: round(value, 6)
+                for stage in stages
+                if stage.type in STAGE_TYPES[1:]
+                for column, value in zip(
+                    stage.type.columns, (stage.setting.value, stage.delay_s), strict=False
+                )
+            }
+            for relay, stages in self.required.run().items()
+        }
+        return self._with_pickups(dict.fromkeys(self.required.condition.relays) | today_ka, further)
 
     def _accepted_ka(self, event: Event) -> dict[Relay, float]:
         if not (event.accept or event.pickup_ka):
@@ -149,12 +167,17 @@ class State:
             raise InputError(*problems)
         return accepted
 
-    def _with_pickups(self, pickups_ka: Mapping[Relay, float | None]) -> Self:
+    def _with_pickups(
+        self, pickups_ka: Mapping[Relay, float | None], further: Mapping[Relay, dict[str, float]]
+    ) -> Self:
         """Today's currents are those that later ones are compared with."""
         known = (each for each in self.required.extremes if not is_unbounded(each))
         i_max_ka = {each.relay: round(each.i_max_ka, 6) for each in known}
         return self._with_own(
-            {r: Setting(r.id, ka, i_max_ka.get(r)) for r, ka in pickups_ka.items()}
+            {
+                r: Setting(r.id, ka, i_max_ka.get(r), further=further.get(r, {}))
+                for r, ka in pickups_ka.items()
+            }
         )
 
     def _with_own(self, settings: Mapping[Relay, Setting]) -> Self:
@@ -164,5 +187,4 @@ class State:
 
     def _keys(self) -> dict[Relay, str]:
         grid = self.base.condition.grid
-        relays = (relay for line in grid.every(Line) for relay in both_ends(line))
-        return {relay: relay.id for relay in relays} | terminals(grid)
+        return {relay: relay.id for relay in possible_relays(grid)} | terminals(grid)

@@ -4,17 +4,25 @@
 on each new state, or the cheaper `reapply` where elements were only switched.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.grid import Element, Feeder, Grid, ImportReport, Line, Machine, Relay, Transformer
-from eocs_plugin.grid.names import RelayNames
+from eocs_plugin.grid.breakers import with_moved_breakers
 from eocs_plugin.grid.parallel import merge_parallel_lines
-from eocs_plugin.grid.relays import both_ends
+from eocs_plugin.grid.relays import Protection
 from eocs_plugin.grid.sections import join_sections, warn_of_sections
 from eocs_plugin.grid.validation import problems_of
 from eocs_plugin.plugins import Plugins
-from eocs_plugin.scenario import defaults, earthing, plausibility, safety, ties
+from eocs_plugin.scenario import (
+    defaults,
+    earthing,
+    element_data,
+    plausibility,
+    protection,
+    safety,
+    ties,
+)
 from eocs_plugin.scenario.couplings import with_couplings
 from eocs_plugin.scenario.locations import NameResolver
 from eocs_plugin.scenario.renewables import with_renewables
@@ -40,6 +48,7 @@ class OperatingCondition:
     source_grid: Grid
     """The grid as it was read."""
     relays: tuple[Relay, ...]
+    protection: Protection
     contingencies: ContingencySet
     report: ImportReport
     format_name: str
@@ -55,6 +64,7 @@ class OperatingCondition:
             scenario.executor,
             wanted_types=scenario.fault_types,
             phase_shift=scenario.version > 1,
+            protection=self.protection,
         )
 
 
@@ -86,13 +96,15 @@ def apply(scenario: Scenario, source_grid: Grid, report: ImportReport) -> Operat
     resolver = NameResolver(scenario.locations, report)
     grid = earthing.without_placeholders(defaults.without_placeholders(source_grid, report))
     # The scenario's own data come before validation, so that they can mend the file's.
-    grid = _with_generator_data(grid, scenario, resolver)
+    grid = element_data.with_source_data(grid, scenario, resolver)
     if problems := problems_of(grid):
         in_grid = InputError(*problems).in_file(str(scenario.source))
         raise InputError(*in_grid.problems, *resolver.problems)
     grid = defaults.with_voltages(grid, scenario.assume, report)
     grid = earthing.with_assumptions(grid, scenario.assume.zero_sequence, report)
     grid = with_merged_lines(earthing.without_idle_transformers(grid), scenario, resolver)
+    grid = element_data.with_line_data(grid, scenario, resolver)
+    grid = protection.with_breakers(grid, scenario, resolver)
     grid = with_renewables(grid, scenario, resolver)
     grid = defaults.with_source_data(grid, scenario.assume, report)
     plausibility.warn_of_percentages(scenario, report)
@@ -119,25 +131,7 @@ def with_merged_lines(grid: Grid, scenario: Scenario, resolver: NameResolver) ->
         grid, circuits = merge_parallel_lines(grid, resolver.report)
         sections = {old: circuits.get(new, new) for old, new in resolver.merged.items()}
         resolver.merged = sections | circuits
-    return grid
-
-
-def _with_generator_data(grid: Grid, scenario: Scenario, resolver: NameResolver) -> Grid:
-    machines = resolver.index("synchronous machine", grid.every(Machine), grid.elements)
-    given: dict[str, Machine] = {}
-    for name, data in scenario.generators.items():
-        if machine := resolver.find(("generators", name), machines.find, name):
-            if machine.id in given:
-                resolver.add(("generators", name), f"{machine.id} has an entry already")
-            values = data.model_dump(exclude_none=True)
-            for field, value in values.items():
-                shown = str(value).lower() if isinstance(value, bool) else f"{value:g}"
-                resolver.report.assume(f"the scenario sets {field} = {shown}", machine.id)
-            plain = {field: value for field, value in values.items() if hasattr(machine, field)}
-            given[machine.id] = earthing.with_machine_data(replace(machine, **plain), data)
-            if data.xdss_pu is None:
-                plausibility.warn_of_new_rating(machine, given[machine.id], resolver.report)
-    return defaults.changed(grid, Machine, lambda machine: given.get(machine.id, machine))
+    return with_moved_breakers(grid, resolver.merged)
 
 
 def _condition(
@@ -146,7 +140,8 @@ def _condition(
     elements = resolver.index("element", base_grid.elements)
     outages = resolver.find_all(("initial_outages",), elements.find, scenario.initial_outages)
     grid = base_grid.without({element.id for _, element in outages}) if outages else base_grid
-    relays = _relays(grid, scenario.relays, resolver)
+    devices = protection.devices_of(grid, scenario, resolver)
+    relays = protection.relays_to_set(grid, devices, scenario, resolver)
     contingencies = _contingencies(grid, scenario.limits, resolver)
     if not _has_source(grid):
         resolver.problems.append(_no_source(scenario, base_grid, resolver))
@@ -157,6 +152,7 @@ def _condition(
         base_grid=base_grid,
         source_grid=source_grid,
         relays=relays,
+        protection=devices,
         contingencies=contingencies,
         report=resolver.report,
         format_name=scenario.format.name if scenario.format else "eocs",
@@ -175,25 +171,6 @@ def _no_source(scenario: Scenario, base_grid: Grid, resolver: NameResolver) -> P
         cause += ", and renewables cannot feed a grid alone"
         return resolver.locations.problem(("renewables",), f"with these the grid has {cause}")
     return Problem(f"the grid has {cause}", str(scenario.source))
-
-
-def _relays(
-    grid: Grid, wanted: tuple[str, ...] | None, resolver: NameResolver
-) -> tuple[Relay, ...]:
-    """The relays that a scenario lists, in its order, or else both ends of every line."""
-    working = {line.id: line for line in grid.working(Line)}
-    for line in [line for line in working.values() if line.from_bus == line.to_bus]:
-        resolver.report.leave_out("no relay on a line with both ends on one bus", line.id)
-        del working[line.id]
-    if wanted is None:
-        return tuple(relay for line in working.values() for relay in both_ends(line))
-    names = RelayNames(grid, resolver.index("line", grid.every(Line), grid.elements))
-    found = resolver.find_all(("relays",), names.find, wanted)
-    listed = dict.fromkeys(relay for _, meant in found for relay in meant)
-    for relay in listed:
-        if relay.line not in working:
-            resolver.report.warn("a listed relay is not set, as its line carries nothing", relay.id)
-    return tuple(relay for relay in listed if relay.line in working)
 
 
 def _contingencies(grid: Grid, limits: Limits, resolver: NameResolver) -> ContingencySet:

@@ -14,6 +14,7 @@ from eocs_plugin.faults import RenewableModel
 from eocs_plugin.grid import GridSource
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario import sections, sources
+from eocs_plugin.scenario.device_sections import Breakers
 from eocs_plugin.scenario.locations import Key, Locations
 from eocs_plugin.scenario.scenario import LearningSection, Scenario
 from eocs_plugin.scenario.validation import Checker
@@ -27,8 +28,8 @@ LearningReader = Callable[[Checker, object, Search | None], LearningSection | No
 
 _GRID_KEY = re.compile(r"""^[ {]*["']?grid["']? *:""", re.MULTILINE)
 _RESOLVED_JSON = re.compile(r'\s*\{\s*"version": *\d+,\s*"grid":\s*\{\s*"path"')
-_NEVER_MERGED = {("grid", "path"), ("renewables",), ("export",)}
-"""A mapping here is a live grid, or a list of one entry."""
+_NEVER_MERGED = {("grid", "path"), ("renewables",), ("export",), ("relays",), ("devices",)}
+"""A mapping here is a live grid, or stands where a list can."""
 _SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -128,6 +129,10 @@ def _scenario(checker: Checker, data: dict[str, Any], read: LearningReader | Non
     chose_another = search and search[0].name != sections.SEARCH.default
     default_search = checker.choose((), sections.SEARCH, None) if chose_another else search
     learning = read(checker, data["learning"], search[0] if search else None) if read else None
+    if "learning" in data and basics and isinstance(basics.relays, Breakers):
+        checker.add(
+            ("learning",), "a network learns only relays at the ends of lines, not at breakers"
+        )
     rules = _rules(checker, data.get("settings"))
     executor = checker.choose(("executor",), sections.EXECUTOR, data.get("executor"))
     exports = _exports(checker, data.get("export", sections.DEFAULT_EXPORT))
@@ -146,7 +151,10 @@ def _scenario(checker: Checker, data: dict[str, Any], read: LearningReader | Non
         renewables=tuple(map(_valid, renewables)),
         couplings=basics.couplings,
         initial_outages=basics.initial_outages,
+        external_grids=basics.external_grids,
+        lines=basics.lines,
         relays=basics.relays,
+        devices=basics.devices,
         solver=_valid(solver)[0],
         search=_valid(search)[0],
         limits=_valid(search)[1],

@@ -11,6 +11,7 @@ from eocs_plugin.faults import FaultMethod, RenewableModel
 from eocs_plugin.faults.kinds import FaultType
 from eocs_plugin.grid import GridFormat, GridSource
 from eocs_plugin.scenario import sections
+from eocs_plugin.scenario.device_sections import Breakers, Device
 from eocs_plugin.scenario.locations import Locations
 from eocs_plugin.scenario.sections import dump
 from eocs_plugin.search import Search
@@ -38,7 +39,7 @@ class Scenario:
     generators: Mapping[str, sections.GeneratorData]
     renewables: tuple[tuple[RenewableModel, sections.Placement], ...]
     initial_outages: tuple[str, ...]
-    relays: tuple[str, ...] | None
+    relays: tuple[str, ...] | Breakers | None
     solver: FaultMethod
     search: Search
     default_search: Search
@@ -51,6 +52,9 @@ class Scenario:
     exports: tuple[Exporter, ...]
     locations: Locations = field(repr=False, compare=False)
     couplings: tuple[sections.CouplingData, ...] = ()
+    external_grids: Mapping[str, sections.ExternalGridData] = field(default_factory=dict)
+    lines: Mapping[str, sections.LineData] = field(default_factory=dict)
+    devices: tuple[Device, ...] = ()
 
     @property
     def file(self) -> Path | None:
@@ -78,7 +82,7 @@ class Scenario:
 
         `load` takes it again. A live grid has no path, so it must then be given as an override.
         """
-        first = self.first_rule
+        first, relays = self.first_rule, self.relays
         others = [rule for rule in self.rules if rule is not first]
         unnamed = sections.UNNAMED_RENEWABLES.dump(*self.assume_renewable)
         return {
@@ -86,10 +90,13 @@ class Scenario:
             "grid": self._grid(),
             "assume": dump(self.assume) | {"renewable": unnamed},
             "generators": {name: dump(data) for name, data in self.generators.items()},
+            "external_grids": {name: dump(data) for name, data in self.external_grids.items()},
+            "lines": {name: dump(data) for name, data in self.lines.items()},
             "couplings": [dump(data) for data in self.couplings],
             "renewables": [sections.RENEWABLES.dump(*entry) for entry in self.renewables],
             "initial_outages": list(self.initial_outages),
-            "relays": None if self.relays is None else list(self.relays),
+            "relays": dump(relays) if isinstance(relays, Breakers) else relays and list(relays),
+            "devices": [dump(device) for device in self.devices],
             "solver": sections.SOLVER.dump(self.solver),
             "search": sections.SEARCH.dump(self.search, self.limits),
             "learning": self.learning and self.learning.resolved(),

@@ -55,7 +55,9 @@ class SchemaParts:
         # Two plugins may each have a class of the same name.
         prefix = f"{model.__module__}.{model.__name__}."
         schema = model.model_json_schema(ref_template=f"#/$defs/{prefix}{{model}}")
-        self.definitions |= {prefix + name: s for name, s in schema.get("$defs", {}).items()}
+        for name, inner in schema.get("$defs", {}).items():
+            keys = {key: _or_single(each) for key, each in inner.get("properties", {}).items()}
+            self.definitions[prefix + name] = inner | ({"properties": keys} if keys else {})
         return {key: _or_single(inner) for key, inner in schema.get("properties", {}).items()}
 
     def choice(self, choice: Choice[C, S], by_name: bool = False) -> Schema:
@@ -109,7 +111,7 @@ def _one_or_more(entry: Schema) -> Schema:
 
 def _or_single(schema: Schema) -> Schema:
     """Where a list of names is asked for, one name will do."""
-    for form in schema.get("anyOf", [schema]):
+    for form in (f for outer in schema.get("anyOf", [schema]) for f in outer.get("oneOf", [outer])):
         entry = form.get("items", {})
         if entry.get("type") == ["string", "number"]:
             return {"description": schema.get("description", ""), "anyOf": [schema, entry]}

@@ -1,18 +1,18 @@
 """The scenario's own options, and the places where it chooses a plugin's component."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from eocs_plugin.component import Component, Options
 from eocs_plugin.executor import Executor
 from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.faults import FaultMethod, RenewableModel
 from eocs_plugin.grid import GridFormat
+from eocs_plugin.scenario.device_sections import Device, RelayChoice
+from eocs_plugin.scenario.values import Name, Names, as_list
 from eocs_plugin.search import Search
 
 VERSION = 2
@@ -24,23 +24,6 @@ C = TypeVar("C", bound=Component)
 S = TypeVar("S", bound=Options)
 
 
-def as_list(value: object) -> object:
-    """A single value stands for a list of one."""
-    return [value] if isinstance(value, str | Real | Mapping) else value
-
-
-def _as_text(value: object) -> object:
-    return str(value).lower() if isinstance(value, Real) else value
-
-
-Name = Annotated[
-    str,
-    Field(min_length=1),
-    BeforeValidator(_as_text),
-    WithJsonSchema({"type": ["string", "number"]}),
-]
-"""An id or a name, which may have been typed as a number."""
-Names = Annotated[tuple[Name, ...], BeforeValidator(as_list)]
 Kind = Literal["lines", "transformers", "generators"]
 
 
@@ -56,6 +39,13 @@ class AssumedBus(Options):
 
     vn_kv: float = Field(default=110.0, gt=0, le=2000)
     """Its nominal voltage, where no neighbour or transformer winding tells it."""
+
+
+class AssumedLine(Options):
+    """For a line with gaps in its data."""
+
+    withstand_ka: float | None = Field(default=None, gt=0, le=1000)
+    """The current that it can carry for one second. Without one, heating is not checked."""
 
 
 class AssumedGenerator(Options):
@@ -164,6 +154,7 @@ class Assumptions(Options):
     """Values used only where the grid is silent."""
 
     bus: AssumedBus = AssumedBus()
+    line: AssumedLine = AssumedLine()
     generator: AssumedGenerator = AssumedGenerator()
     motor: AssumedMotor = AssumedMotor()
     feeder: AssumedFeeder = AssumedFeeder()
@@ -208,6 +199,32 @@ class GeneratorData(Options):
             if getattr(self, key) is not None and not getattr(self, needed):
                 raise ValueError(f"{key} needs {needed}{': true' * (needed == 'earthed')}")
         return self
+
+
+class ExternalGridData(Options):
+    """The fault level of one external grid. A machine that stands for one becomes one."""
+
+    sk_max_mva: float = Field(gt=0, le=1e12)
+    """The largest three-phase fault level."""
+    sk_min_mva: float | None = Field(default=None, gt=0, le=1e12)
+    """The smallest one, which sensitivity rests on."""
+    r_to_x: float | None = Field(default=None, ge=0, le=100)
+    """R/X of its impedance."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.sk_min_mva and self.sk_min_mva > self.sk_max_mva:
+            raise ValueError("sk_min_mva must not be above sk_max_mva")
+        return self
+
+
+class LineData(Options):
+    """Data of one line."""
+
+    rating_ka: float | None = Field(default=None, gt=0, le=50)
+    """The current that it can carry for ever."""
+    withstand_ka: float | None = Field(default=None, gt=0, le=1000)
+    """The current that it can carry for one second."""
 
 
 class Placement(Options):
@@ -295,12 +312,18 @@ class Basics(Options):
     """Version 2 gives safe settings. Version 1 is the paper's model, which can understate."""
     generators: dict[Name, GeneratorData] = Field(default_factory=dict)
     """Data of single machines, by id or name. They win over the grid's."""
+    external_grids: dict[Name, ExternalGridData] = Field(default_factory=dict)
+    """The fault levels of external grids and slacks, by id or name. They win over the grid's."""
+    lines: dict[Name, LineData] = Field(default_factory=dict)
+    """Data of single lines, by id or name. They win over the grid's."""
     couplings: Annotated[tuple[CouplingData, ...], BeforeValidator(as_list)] = ()
     """Mutual couplings of lines, beside those that the grid's file gives."""
     initial_outages: Names = ()
     """Elements that are out before the search begins."""
-    relays: Annotated[Names, Field(min_length=1)] | None = None
-    """`LINE` for both ends, or `LINE@BUS` for one. By default both ends of every line."""
+    relays: RelayChoice | None = None
+    """`{at: breakers}`, or a list of `LINE` and `LINE@BUS`. By default both ends of every line."""
+    devices: Annotated[tuple[Device, ...], BeforeValidator(as_list)] = ()
+    """Fuses and relays that are not ours to set. Our relays are graded with them."""
 
 
 @dataclass(frozen=True)

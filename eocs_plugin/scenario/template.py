@@ -2,16 +2,20 @@
 
 import os
 import re
+from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import yaml
 
+from eocs_plugin import wording
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import GridSource, Line, Machine
+from eocs_plugin.grid import GridSource, ImportReport, Line, Machine
 from eocs_plugin.grid.names import Aliases
 from eocs_plugin.plugins import Plugins
-from eocs_plugin.scenario.condition import OperatingCondition, prepare
+from eocs_plugin.scenario.condition import OperatingCondition, apply, prepare
+from eocs_plugin.scenario.device_sections import Breakers
 from eocs_plugin.scenario.loading import load
 from eocs_plugin.scenario.sections import VERSION
 from eocs_plugin.scenario.ties import open_ties
@@ -30,7 +34,7 @@ grid:
 # Used only where the grid is silent. `eocs inspect` shows where that is.
 assume:
   generator: {{xdss_pu: {assume.xdss_pu}, power_factor: {assume.power_factor}}}
-{examples}
+{examples}{relays}
 # superposition follows the converters' curves, with the sources at nominal voltage. It is not
 # IEC 60909, which can give up to a fifth more. To compare with another tool, choose iec60909.
 solver:
@@ -66,9 +70,20 @@ _RENEWABLE_EXAMPLES = """
 _LINE_EXAMPLES = """
 # Elements that are out before the search begins.
 # initial_outages: [{last}]
+"""
 
+_LINE_RELAYS = """
 # LINE@BUS is one relay, and LINE is both ends. The default is both ends of every line.
+# With {{at: breakers, add: [...]}}, relays exist only at the circuit breakers that you list.
 # relays: [{relay}]
+"""
+
+_BREAKER_RELAYS = """
+# The grid marks its circuit breakers, and {relays} at them will be set. `add` and `remove` take
+# ELEMENT@BUS. Without this key, both ends of every line get a relay.
+relays:
+  at: breakers
+  # remove: [{relay}]
 """
 
 
@@ -85,6 +100,11 @@ def starter(grid_source: object, plugins: Plugins, folder: Path) -> str:
     if scenario.source.live is not None:
         raise InputError("a scenario file cannot name a live grid; save the grid to a file first")
     condition = prepare(scenario, plugins)
+    if condition.grid.breakers:
+        at_breakers = replace(scenario, relays=Breakers())
+        with suppress(InputError):  # None of the breakers may be usable.
+            changed = apply(at_breakers, condition.source_grid, ImportReport())
+            condition = changed if changed.relays else condition
     lines = sum(1 for _ in condition.grid.working(Line))
     return _TEMPLATE.format(
         version=VERSION,
@@ -94,6 +114,7 @@ def starter(grid_source: object, plugins: Plugins, folder: Path) -> str:
         path=_path(scenario.source, folder),
         assume=scenario.assume.generator,
         examples=_examples(condition),
+        relays=_relays(condition),
         ties=_ties(condition),
         k=2 if lines <= _MOST_LINES_FOR_PAIRS else 1,
     )
@@ -106,12 +127,16 @@ def _examples(condition: OperatingCondition) -> str:
     if len(machines) > 1:
         text += _RENEWABLE_EXAMPLES.format(machine=machines[1])
     if condition.relays:
-        relay, last = (
-            _quoted(named(condition.relays[0].id)),
-            _quoted(named(condition.relays[-1].line)),
-        )
-        text += _LINE_EXAMPLES.format(relay=relay, last=last)
+        text += _LINE_EXAMPLES.format(last=_quoted(named(condition.relays[-1].line)))
     return text
+
+
+def _relays(condition: OperatingCondition) -> str:
+    if not condition.relays:
+        return ""
+    text = _BREAKER_RELAYS if condition.protection.at_breakers else _LINE_RELAYS
+    first = _quoted(Aliases(condition.grid)(condition.relays[0].id))
+    return text.format(relay=first, relays=wording.count(len(condition.relays), "relay"))
 
 
 def _ties(condition: OperatingCondition) -> str:

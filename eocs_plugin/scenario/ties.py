@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from eocs_plugin.grid import Element, Grid, Line, Switch, Transformer
-from eocs_plugin.grid.model import Link, only_earths, switched
+from eocs_plugin.grid.model import Coupler, Link, only_earths, switched
 from eocs_plugin.grid.validation import problems_of
 from eocs_plugin.scenario.locations import NameResolver
 
@@ -15,7 +15,9 @@ def open_ties(grid: Grid) -> list[Element]:
     return [
         each
         for each in grid.elements
-        if isinstance(each, Line | Switch) and not each.in_service and _joins_buses(grid, each)
+        if isinstance(each, Line | Switch | Coupler)
+        and not each.in_service
+        and _joins_buses(grid, each)
     ]
 
 

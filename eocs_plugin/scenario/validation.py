@@ -22,8 +22,8 @@ from eocs_plugin.scenario.sections import (
     C,
     Choice,
     S,
-    as_list,
 )
+from eocs_plugin.scenario.values import as_list
 from eocs_plugin.settings import SettingRule
 
 _WORDING = {

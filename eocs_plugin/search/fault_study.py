@@ -21,7 +21,9 @@ from eocs_plugin.faults.kinds import SEQUENCES, ZERO, FaultType
 from eocs_plugin.faults.method import Case
 from eocs_plugin.grid import Grid, ImportReport, Line, Relay
 from eocs_plugin.grid.couplings import coupled_lines
+from eocs_plugin.grid.relays import Protection
 from eocs_plugin.grid.report import Note
+from eocs_plugin.grid.zones import Zones
 from eocs_plugin.kernels.compiler import Reals
 from eocs_plugin.search import earthed as earthing
 from eocs_plugin.search import worst_case
@@ -37,6 +39,7 @@ from eocs_plugin.search.queries import (
     most_extreme,
 )
 from eocs_plugin.search.validation import CAN_GO_OUT, causes_against
+from eocs_plugin.search.zone_exits import worst_at_exits
 
 _MOST_KEPT_ELEMENTS = 20_000
 """Studies with closed ties are kept for later queries until their grids have so many in all."""
@@ -69,6 +72,8 @@ class FaultStudy:
     """The types of fault that stage I is to rest on. `None` stands for all that the data allow."""
     phase_shift: bool = True
     """Whether the setting rules take account of transformers' phase shifts."""
+    protection: Protection = field(default_factory=Protection)
+    """Where the breakers and relays are."""
     _networks: dict[tuple[Case, int], _Built] = field(default_factory=dict)
     """The one cache that a copy made by `dataclasses.replace` shares."""
 
@@ -78,7 +83,34 @@ class FaultStudy:
         self._evaluators: dict[tuple[Network, int], OutageEvaluator] = {}
         self._results: dict[Case, dict[CurrentQuery, QueryResult]] = {"max": {}, "min": {}}
         self._with_ties: dict[tuple[str, ...], FaultStudy] = {}
+        self._with_k: dict[int, FaultStudy] = {}
         self._outages = replace(self.contingencies, may_close=())
+
+    @cached_property
+    def zones(self) -> Zones:
+        """What each relay protects in the initial condition."""
+        return Zones(self.grid, self.protection)
+
+    @cached_property
+    def widest_zones(self) -> Zones:
+        """The same with every tie closed that may close, so that no exit is missed."""
+        ties = self.contingencies.may_close if self.contingencies.k else ()
+        is_wider = ties and self.protection.at_breakers
+        return Zones(self.grid.closing(ties), self.protection) if is_wider else self.zones
+
+    @property
+    def tie_sets(self) -> Iterator[tuple[str, ...]]:
+        """Each choice of one or more ties that may be closed together."""
+        ties, k = self.contingencies.may_close, self.contingencies.k
+        return chain.from_iterable(combinations(ties, n + 1) for n in range(min(k, len(ties))))
+
+    def with_k(self, k: int | None) -> "FaultStudy":
+        """The study with at most so many outages at a time. `None` keeps its own number."""
+        if k is None or k == self.contingencies.k:
+            return self
+        if k not in self._with_k:
+            self._with_k[k] = replace(self, contingencies=replace(self.contingencies, k=k))
+        return self._with_k[k]
 
     @cached_property
     def fault_types(self) -> tuple[FaultType, ...]:
@@ -168,10 +200,23 @@ class FaultStudy:
     def worst_cases(self, relays: Sequence[Relay], search: Search | None = None) -> list[WorstCase]:
         """Each relay's largest current for a fault of any of `fault_types` on its remote bus.
 
+        Where a relay's zone is more than one line, the fault lies at any exit of that zone.
+
         Args:
-            search: Used for three-phase faults in place of the study's own. If it proves nothing,
-                the other types are only calculated under the outages that it finds.
+            search: Used for three-phase faults on remote buses in place of the study's own. If it
+                proves nothing, the other types are only calculated under the outages that it finds.
         """
+        if not self.protection.at_breakers:
+            return self._on_remote_buses(relays, search)
+        zones = self.widest_zones
+        lines = [relay for relay in relays if zones.is_line_relay(relay)]
+        others = [relay for relay in relays if not zones.is_line_relay(relay)]
+        found = self._on_remote_buses(lines, search)
+        found += worst_at_exits(others, zones, self.fault_types, self.phase_shift, self.extremes)
+        by_relay = {worst.relay: worst for worst in found}
+        return [by_relay[relay] for relay in relays]
+
+    def _on_remote_buses(self, relays: Sequence[Relay], search: Search | None) -> list[WorstCase]:
         queries = [largest_current(relay) for relay in relays]
         if search is None or search is self.search:
             balanced = dict(zip(relays, self.extremes(queries), strict=True))
@@ -251,7 +296,7 @@ class FaultStudy:
         may_close = self.contingencies.may_close
         sizes = range(1, min(self.contingencies.k, len(may_close)) + 1 if found else 0)
         total = sum(math.comb(len(may_close), size) for size in sizes)
-        for done, ties in enumerate(chain.from_iterable(combinations(may_close, n) for n in sizes)):
+        for done, ties in enumerate(self.tie_sets if found else ()):
             results = self.with_closed(ties)._in_each_earthing(queries, case, self.search)
             for query, result in results.items():
                 alternatives = found[query], replace(result, closed=ties, sourceless=None)

@@ -27,9 +27,14 @@ class Feeding(Mapping[str, tuple[str, ...]]):
     def __getitem__(self, relay: str) -> tuple[str, ...]:
         extreme = self._by_id[relay]
         network = self._networks[extreme.closed]
-        fault = network.node[extreme.relay.remote_bus]
+        if not extreme.fault_bus:
+            return ()
+        fault, own = network.node[extreme.fault_bus], extreme.relay
         nodes = network.converters.node[network.feeding(np.array([fault]))[1]]
-        behind = network.behind(extreme.relay.bus, fault, extreme.outages)
+        back = next(bus for bus in network.grid.element[own.line].buses if bus != own.bus)
+        is_zone = extreme.exit_bus is not None
+        outages = (*extreme.outages, own.line) if is_zone else extreme.outages
+        behind = network.behind(back if own.is_incomer else own.bus, fault, outages)
         units = self._units[extreme.closed]
         return tuple(unit for node in nodes[behind[nodes]].tolist() for unit in units[node])
 

@@ -114,7 +114,7 @@ class CurrentQuery:
         fault, relay = self.fault, self.relay
         asked = self.goal, self.measure, self.over, fault.line, fault.resistance_ohm
         on_remote_bus = isinstance(relay, Relay) and fault.bus == relay.remote_bus
-        return on_remote_bus and asked == ("max", "phase", None, None, 0)
+        return on_remote_bus and fault.bus != relay.bus and asked == ("max", "phase", None, None, 0)
 
     @property
     def is_shielded(self) -> bool:
@@ -215,7 +215,7 @@ def most_extreme(
 
 @dataclass(frozen=True)
 class WorstCase:
-    """A relay's largest current for a fault on its remote bus: what its stage I rests on."""
+    """A relay's largest current for a fault just beyond its zone: what its stage I rests on."""
 
     relay: Relay
     infeed: Infeed
@@ -239,6 +239,13 @@ class WorstCase:
     """This and the last two are as in `QueryResult`."""
     earth_only: bool = False
     """Whether its `weak_infeed` is an earthed star point, which feeds only earth faults."""
+    exit_bus: str | None = None
+    """Where the fault lies, if the relay's zone is more than one line. Empty if it has no exit."""
+
+    @property
+    def fault_bus(self) -> str:
+        """The bus whose fault gives `i_max_ka`. Empty if the relay's zone has no exit."""
+        return self.relay.remote_bus if self.exit_bus is None else self.exit_bus
 
     @classmethod
     def of(cls, relay: Relay, result: QueryResult, fault_type: FaultType = "3ph") -> WorstCase:

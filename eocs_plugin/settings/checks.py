@@ -7,11 +7,12 @@ from eocs_plugin import wording
 from eocs_plugin.grid import Relay
 from eocs_plugin.grid.couplings import without_data
 from eocs_plugin.search.queries import exceeds
-from eocs_plugin.settings.currents import CurrentRequest, RelayCurrents, line_fault
+from eocs_plugin.settings import places
+from eocs_plugin.settings.currents import CurrentRequest, RelayCurrents
 from eocs_plugin.settings.rule import RuleContext
 from eocs_plugin.settings.sheet import Severity
 from eocs_plugin.settings.stages import StageType
-from eocs_plugin.settings.steps import Quantity, formula_step
+from eocs_plugin.settings.steps import Quantity, Step, formula_step
 from eocs_plugin.settings.worksheet import Worksheet
 
 _ROUNDS = 16
@@ -29,8 +30,12 @@ def check_sensitivity(
     pickup: Quantity,
     required: float,
     column: str,
+    floor: Step | None = None,
 ) -> None:
-    """Write down the smallest current over the pickup, and flag it if that is too little."""
+    """Write down the smallest current over the pickup, and flag it if that is too little.
+
+    `floor` is what the load demands of the pickup. The finding says if that alone is too much.
+    """
     if least is None:
         text = f"{stage} gets no current {where} in the minimum case"
         worksheet.flag("insensitive", Severity.WARNING, text)
@@ -39,7 +44,14 @@ def check_sensitivity(
     worksheet.add(formula_step(title, "Imin / Iset", ratio, "", Imin=least, Iset=pickup), column)
     if exceeds(required, ratio):
         text = f"{stage} is not sensitive enough {where} ({ratio:.3g}, needs {required:g})"
-        worksheet.flag("insensitive", Severity.WARNING, text)
+        advice = ""
+        if floor and exceeds(required * floor.value, least.value):
+            text += (
+                f", and no pickup can be: load needs {floor.figure()}, "
+                f"but a fault gives only {least}"
+            )
+            advice = "give the real load under settings.load.relays, or add a breaker further out"
+        worksheet.flag("insensitive", Severity.WARNING, text, advice=advice)
 
 
 def largest_beyond(
@@ -47,7 +59,13 @@ def largest_beyond(
 ) -> dict[Relay, dict[Relay, Quantity]]:
     """For each relay, its largest current for a fault on the line of each next relay."""
     found: dict[Relay, dict[Relay, Quantity]] = {relay: {} for relay in relays}
-    pairs = [(relay, other) for relay in relays for other in currents.neighbours.next(relay)]
+    zones = currents.zones
+    pairs = [
+        (relay, other)
+        for relay in relays
+        for other in (*zones.next(relay), *zones.next_fixed(relay, onward=False))
+        if not zones.is_fuse(other)
+    ]
     for (relay, other), figure in currents.max_through_current(pairs).items():
         found[relay][other] = figure
     return found
@@ -73,7 +91,7 @@ def check_overreach(
 
 def check_capacitors(worksheet: Worksheet, currents: RelayCurrents, relay: Relay) -> None:
     """Flag negative reactances, with which the extremes along a line need not be at its ends."""
-    if ids := currents.neighbours.capacitors(relay):
+    if ids := currents.zones.capacitors(relay):
         text = f"the reactance of {wording.some(ids)} is negative, so selectivity is not assured"
         worksheet.flag("capacitor", Severity.UNSELECTIVE, text, ids)
 
@@ -127,13 +145,17 @@ def least_reach(
 ) -> dict[Relay, tuple[float, Quantity]]:
     """The farthest position at which the smallest current still picks up, and that current.
 
+    In a zone of several lines, the position is a share of the longest way through it.
     `near` has the smallest currents at position 0. A relay that fails even there gets 0.
     """
-    brackets = {relay: _Bracket(pickups_ka[relay], least) for relay, least in near.items()}
+    ways = {relay: places.longest_way(currents.zones, relay) for relay in near}
+    brackets = {r: _Bracket(pickups_ka[r], least) for r, least in near.items() if ways[r]}
     for _ in range(_ROUNDS):
         requests = {
             relay: CurrentRequest(
-                "smallest current for a fault there", relay, [line_fault(relay, each.guess)]
+                "smallest current for a fault there",
+                relay,
+                [places.along(currents.zones, ways[relay], each.guess)],
             )
             for relay, each in brackets.items()
             if not each.done
@@ -151,6 +173,7 @@ def check_couplings(context: RuleContext, rule: str, relays: Sequence[Relay]) ->
         "parallel circuits have no coupling data; on shared towers an earth fault can reach "
         "further than set for, so state them under couplings"
     )
-    for relay in (relay for relay in relays if relay.line in lines):
-        context.worksheets.of(rule, relay).flag("no_coupling", Severity.NOTE, text)
-        context.faults.report.warn(text, relay.line)
+    for relay in relays if lines else ():
+        if ids := [id_ for id_ in context.faults.zones.zone(relay).elements if id_ in lines]:
+            context.worksheets.of(rule, relay).flag("no_coupling", Severity.NOTE, text)
+            context.faults.report.warn(text, *ids)

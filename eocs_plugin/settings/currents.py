@@ -9,14 +9,15 @@ from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.faults.kinds import SEQUENCES, FaultType, Measure
 from eocs_plugin.faults.method import Case
 from eocs_plugin.grid import Relay, Terminal
+from eocs_plugin.grid.zones import Zones
 from eocs_plugin.search import CurrentQuery, FaultStudy, QueryResult
 from eocs_plugin.search.queries import exceeds, weakest
-from eocs_plugin.settings.neighbours import Neighbours
+from eocs_plugin.settings import places
 from eocs_plugin.settings.steps import Condition, Quantity
 
 K = TypeVar("K", bound=Hashable)
 Pair = tuple[Relay, Relay]
-"""A backup relay, and one of the relays beyond its remote bus."""
+"""A backup, and one of the devices beyond its zone."""
 
 
 class CurrentRequest(NamedTuple):
@@ -27,11 +28,6 @@ class CurrentRequest(NamedTuple):
     faults: Sequence[ShortCircuit]
     """Each is tried with every fault type that the rule covers."""
     over: Relay | Terminal | None = None
-
-
-def line_fault(relay: Relay, position: float, far_end_open: bool = False) -> ShortCircuit:
-    """A fault on a relay's own line."""
-    return ShortCircuit(relay.bus, line=relay.line, position=position, far_end_open=far_end_open)
 
 
 @dataclass(frozen=True)
@@ -45,10 +41,12 @@ class RelayCurrents:
     """The fault resistance for which the smallest currents are wanted."""
     largest_types: Sequence[FaultType] = ()
     """Further types of fault, for the largest currents and ratios alone."""
+    other_zones: Zones | None = None
+    """In place of the study's, for a function that only some of the relays have."""
 
-    @cached_property
-    def neighbours(self) -> Neighbours:
-        return Neighbours(self.faults.grid, self.faults.network().node)
+    @property
+    def zones(self) -> Zones:
+        return self.other_zones or self.faults.zones
 
     def largest(self, requests: Mapping[K, CurrentRequest]) -> dict[K, Quantity]:
         """The largest currents in the maximum case, where they are above zero."""
@@ -68,54 +66,50 @@ class RelayCurrents:
 
     def smallest_near(self, relays: Iterable[Relay]) -> dict[Relay, Quantity]:
         meaning = "smallest current for a fault at the near end"
-        return self.smallest({r: CurrentRequest(meaning, r, [line_fault(r, 0)]) for r in relays})
+        return self.smallest({r: CurrentRequest(meaning, r, [places.near(r)]) for r in relays})
+
+    def largest_near(self, relays: Iterable[Relay]) -> dict[Relay, Quantity]:
+        meaning = "largest current for a fault at the near end"
+        return self.largest({r: CurrentRequest(meaning, r, [places.near(r)]) for r in relays})
 
     def smallest_at_end(
         self, relays: Sequence[Relay], intact: bool = False
     ) -> dict[Relay, Quantity]:
-        """A relay that is fed only round a ring sees that fault once the far end has opened."""
-        meaning = f"{'initial' if intact else 'smallest'} current for a fault at the line's end"
-        closed = {r: CurrentRequest(meaning, r, [ShortCircuit(r.remote_bus)]) for r in relays}
-        found = self.smallest(closed, intact)
-        opened = {
-            r: CurrentRequest(meaning, r, [line_fault(r, 1, True)])
-            for r in relays
-            if r not in found
-        }
-        return found | self.smallest(opened, intact)
+        """At the weakest point of each zone, which a closed tie may extend."""
+        found = self._smallest_at_end(relays, intact)
+        for ties in self.faults.tie_sets if self.zones.at_breakers and not intact else ():
+            closed = replace(self, faults=self.faults.with_closed(ties), other_zones=None)
+            grown = [
+                r for r in relays if places.ends(closed.zones, r) != places.ends(self.zones, r)
+            ]
+            for relay, least in closed._smallest_at_end(grown, intact).items():
+                least = replace(least, condition=least.condition and least.condition.closing(ties))
+                found[relay] = _more_extreme(found.get(relay, least), least, "min")
+        return found
 
     def with_infeed(self, relays: Sequence[Relay]) -> list[Relay]:
-        """Those of the relays that carry a current for some fault on their own line."""
-        one_type = replace(self, types=self.types[:1], largest_types=())
-        return list(
-            one_type.largest({r: CurrentRequest("", r, [line_fault(r, 0)]) for r in relays})
-        )
+        """Those of the relays that carry a current for some fault in their own zone."""
+        return list(replace(self, types=self.types[:1], largest_types=()).largest_near(relays))
 
     def max_through_current(self, pairs: Iterable[Pair]) -> dict[Pair, Quantity]:
-        """The backup's largest current for a fault on the other's line, which is at its start."""
+        """The backup's largest current for a fault in the other's zone, which is at its start."""
         requests = {}
         for relay, other in pairs:
             meaning = f"largest current in {relay.id} for a fault on {other.line} or its bus"
-            faults = [ShortCircuit(other.bus), line_fault(other, 0, True)]
-            requests[relay, other] = CurrentRequest(meaning, relay, faults)
+            opened = [places.line_fault(other, 0, True)] if self.zones.is_line_relay(other) else []
+            requests[relay, other] = CurrentRequest(
+                meaning, relay, [ShortCircuit(other.bus), *opened]
+            )
         return self.largest(requests)
 
     def min_infeed_factor(self, pairs: Iterable[Pair]) -> dict[Pair, Quantity]:
-        """The smallest branch coefficient, for any fault on the other's line."""
-        # The ratio is monotonic along the line. Once the far end is open it is constant, but
-        # for converters, whose current does not fall with the distance as a machine's does.
-        opened = (0, 1) if len(self.faults.network().converters.node) else (0,)
-        requests = {}
+        """The smallest branch coefficient, for any fault in the other's zone."""
+        has_converters, requests = bool(len(self.faults.network().converters.node)), {}
         for relay, other in pairs:
-            faults = [
-                line_fault(other, 0),
-                line_fault(other, 1),
-                *(line_fault(other, x, True) for x in opened),
-            ]
-            if self.neighbours.turns_back(relay, other):
-                del faults[1]  # it lies behind the relay
+            faults = places.in_zone(self.zones, other, has_converters)
             meaning = f"smallest branch coefficient, current in {other.id} / in {relay.id}"
-            requests[relay, other] = CurrentRequest(meaning, relay, faults, over=other)
+            in_front = [fault for fault in faults if not self._is_behind(relay, fault)]
+            requests[relay, other] = CurrentRequest(meaning, relay, in_front, over=other)
         return {pair: reciprocal(value) for pair, value in self.ratios(requests).items()}
 
     def earth_loops(
@@ -127,6 +121,30 @@ class RelayCurrents:
         faults = {r: CurrentRequest(meaning, r, [ShortCircuit(r.remote_bus)], r) for r in relays}
         loops = replace(self, measure="earth_loop", types=("1ph",), largest_types=())
         return loops._extremes(faults, goal, loops._cases) if faults else {}
+
+    def _smallest_at_end(self, relays: Sequence[Relay], intact: bool) -> dict[Relay, Quantity]:
+        """A relay that is fed only round a ring sees a fault once the far end has opened."""
+        size, closed, opened = "initial" if intact else "smallest", {}, {}
+        for relay in relays:
+            meaning = f"{size} current for a fault {places.end_name(self.zones, relay)}"
+            for end in places.ends(self.zones, relay):
+                closed[relay, end] = CurrentRequest(meaning, relay, [end.fault])
+                opened[relay, end] = CurrentRequest(meaning, relay, [*filter(None, [end.opened])])
+        at_ends = self.smallest(closed, intact)
+        at_ends |= self.smallest({k: v for k, v in opened.items() if k not in at_ends}, intact)
+        found: dict[Relay, Quantity] = {}
+        for (relay, _), least in at_ends.items():
+            found[relay] = _more_extreme(found.get(relay, least), least, "min")
+        return found
+
+    def _is_behind(self, relay: Relay, fault: ShortCircuit) -> bool:
+        """Whether a fault at the far end of a next zone lies on the relay's own bus."""
+        if fault.line is None:
+            return self.zones.is_behind(relay, fault.bus)
+        if fault.position < 1 or fault.far_end_open:
+            return False
+        buses = self.zones.grid.element[fault.line].buses
+        return self.zones.is_behind(relay, buses[buses[0] == fault.bus])
 
     @cached_property
     def _cases(self) -> list[Case]:
@@ -160,11 +178,22 @@ class RelayCurrents:
         self, request: CurrentRequest, goal: Literal["max", "min"]
     ) -> Iterable[CurrentQuery]:
         ohm = self.resistance_ohm if goal == "min" else 0.0
+        relay, over = request.relay, request.over
+        is_plain = self.measure == "earth_loop" or self.zones.is_line_relay(relay)
         for fault in request.faults:
+            keep = self._kept(request, fault) if goal == "min" or over else ()
             for each in self._types(goal):
                 typed = replace(fault, type=each, resistance_ohm=ohm)
-                asked = request.relay, typed, goal, self.measure, request.over
-                yield CurrentQuery(*asked, phase_shift=self.faults.phase_shift)
+                asked = relay if is_plain else relay.terminal, typed, goal, self.measure, over
+                yield CurrentQuery(*asked, phase_shift=self.faults.phase_shift, keep=keep)
+
+    def _kept(self, request: CurrentRequest, fault: ShortCircuit) -> tuple[str, ...]:
+        """With the way to it cut, a fault is another relay's, and its current is no concern."""
+        if not self.zones.at_breakers or self.measure == "earth_loop":
+            return ()
+        relays = (each for each in (request.relay, request.over) if isinstance(each, Relay))
+        ids = (id_ for relay in relays for id_ in self.zones.kept(relay, fault.bus))
+        return tuple(id_ for id_ in dict.fromkeys(ids) if id_ != request.relay.line)
 
     def _types(self, goal: Literal["max", "min"]) -> Collection[FaultType]:
         return dict.fromkeys([*self.types, *(self.largest_types if goal == "max" else ())])

@@ -93,3 +93,11 @@ def above_next(
     # Kb stands first, since its condition is the one that belongs to this relay.
     figures = {"K": k, "Kb": kb, "Inext": pickup}
     return formula_step(f"Graded with {pickup.meaning}", "K * Inext / Kb", value, "kA", **figures)
+
+
+def by_sensitivity(title: str, least: Quantity | None, sensitivity: float) -> Step | None:
+    """The highest pickup that is sensitive to a smallest current, if there is one."""
+    if least is None or not least.value:
+        return None
+    k = Quantity("sensitivity", sensitivity)
+    return formula_step(title, "Imin / K", least.value / sensitivity, "kA", Imin=least, K=k)

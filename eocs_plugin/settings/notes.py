@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from eocs_plugin.faults.switchgear import IMPLAUSIBLE, is_implausible
 from eocs_plugin.grid import Grid, ImportReport
 from eocs_plugin.search import WorstCase
+from eocs_plugin.settings.rule import SettingRule
 from eocs_plugin.settings.sheet import Finding, Severity
 
 MOST_LIKELY_FACTOR = 10.0
@@ -71,13 +72,22 @@ def warn_of_currents(extremes: Sequence[WorstCase], grid: Grid, report: ImportRe
             report.warn(IMPLAUSIBLE, relay)
 
 
-def not_checked(rules: Collection[str]) -> tuple[str, ...]:
+def checks_load(rules: Collection[SettingRule], at_breakers: bool) -> bool:
+    """Whether these rules keep stage I above load, and switch off the stages that do no good."""
+    is_wanted = any(rule.name == "stage1" and getattr(rule, "load_factor", None) for rule in rules)
+    return is_wanted and (at_breakers or any(rule.name == "load" for rule in rules))
+
+
+def not_checked(rules: Collection[SettingRule], at_breakers: bool) -> tuple[str, ...]:
     """The checks of stage I that a run with these rules does not make."""
-    unmade = () if "stage1_checks" in rules else ("sensitivity", "reach", "open far ends")
-    return *unmade, "load"
+    has_checks = any(rule.name == "stage1_checks" for rule in rules)
+    unmade = () if has_checks else ("sensitivity", "reach", "open far ends")
+    return unmade if checks_load(rules, at_breakers) else (*unmade, "load")
 
 
 def not_checked_note(checks: Collection[str]) -> str:
+    if not checks:
+        return "Stage I is checked for sensitivity, reach, open far ends and load"
     added = ", ".join(each for each in checks if each != "load")
     cure = f". settings.stage1_checks checks {added}" if added else ""
     return f"Stage I is not checked for: {', '.join(checks)}{cure}"

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from eocs_plugin import wording
 from eocs_plugin.errors import InputError
+from eocs_plugin.settings.stages import STAGE_TYPES, StageType
 from eocs_plugin.tables import Layout, Row, Table, read_table
 
 _AMPERES = ("a", "amps", "amperes", "in a")
@@ -52,6 +53,24 @@ PICKUP_COLUMNS = {
     "pickup": _spellings("pickup", _PICKUP, "primary", [""]),
 }
 """The last has no unit, so each of its cells needs one."""
+
+
+def _stage_columns(kind: StageType) -> dict[str, list[str]]:
+    own = {column: [column] for column in kind.columns}
+    if kind.function == "distance":
+        return own
+    stem = kind.column.removesuffix("_ka")
+    stems = [stem, kind.name.lower(), f"{stem} pickup", f"{kind.name.lower()} pickup"]
+    delays = [f"{name} {word}" for name in stems[:2] for word in ("s", "delay", "delay s")]
+    return {
+        kind.column: _spellings(kind.column, stems, "primary", _IN_KA),
+        f"{stem}_a": _spellings(f"{stem}_a", stems, "primary", _AMPERES),
+        f"{stem}_secondary_a": _spellings(f"{stem}_secondary_a", stems, "secondary", _AMPERES),
+    } | ({kind.delay_column: [kind.delay_column, *delays]} if kind.delay_column else {})
+
+
+STAGE_COLUMNS = {k: v for kind in STAGE_TYPES[1:] for k, v in _stage_columns(kind).items()}
+"""Those of the stages beyond stage I."""
 
 _NO_VALUE = {"-", "\u2013", "\u2014", "n/a", "none", "off"}
 _UNIT = re.compile(r"(?i)(?<=[\d.,]) ?(ka|a|amps?|amperes?)$")

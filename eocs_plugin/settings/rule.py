@@ -25,7 +25,7 @@ class RuleContext:
 
     grid: Grid
     extremes: Sequence[WorstCase]
-    """The largest current of each relay for a fault on its remote bus."""
+    """The largest current of each relay for a fault just beyond its zone."""
     columns: Columns
     """The columns that the rules before this one have added."""
     inquiry: FaultStudy
@@ -81,6 +81,9 @@ class SettingRule(Component):
             The columns that the rule adds to the settings table, each with a value for each of the
             context's `relays`. `RuleContext.written` gives them.
         """
+
+    def check_stages(self, context: RuleContext, /) -> None:
+        """Check what needs the stages of all rules. Called once every rule has been applied."""
 
     def check(self, grid: Grid) -> None:
         """Raise an `InputError` if its options do not fit the grid. Called before any search."""

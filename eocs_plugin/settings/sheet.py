@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from eocs_plugin.search.queries import Proof
+from eocs_plugin.settings.advice import ADVICE, RANKS
 from eocs_plugin.settings.stages import Stage
 from eocs_plugin.settings.steps import Condition, Quantity, Step, quantity
 
@@ -38,6 +39,15 @@ class Finding:
     proof: Proof | None = None
     closed: tuple[str, ...] = ()
     """The ties that are closed beside those outages."""
+    advice: str = ""
+    """What to do about it, where the usual advice for its `code` does not fit."""
+    stage: str = ""
+    """The name of the stage, for one that is off and in a check of the settings in force."""
+
+    @property
+    def action(self) -> str:
+        """What to do about it. Empty for a note."""
+        return self.advice or (ADVICE.get(self.code, "") if self.severity > Severity.NOTE else "")
 
 
 @dataclass(frozen=True)
@@ -87,16 +97,28 @@ class Sheet:
             lines += ["", section.title, "-" * len(section.title)]
             lines += [line for step in section.steps for line in _step_lines(step, shown)]
             lines += map(_finding_line, section.findings)
-        lines += ["", f"Verdict: {self.severity.name.lower()}", *map(_finding_line, self.findings)]
+        lines += ["", f"Verdict: {self.severity.name.lower()}"]
+        for found in self.findings:
+            lines += [
+                _finding_line(found),
+                *[f"    What to do: {found.action}"] * bool(found.action),
+            ]
         return "\n".join([*lines, *self.scope])
 
 
 def gravest_first(findings: Iterable[Finding]) -> list[Finding]:
-    return sorted(dict.fromkeys(findings), key=lambda finding: -finding.severity)
+    def rank(finding: Finding) -> tuple[int, int, bool]:
+        return -finding.severity, RANKS.get(finding.code, len(RANKS)), not finding.advice
+
+    return sorted(dict.fromkeys(findings), key=rank)
 
 
 def verdict(findings: Iterable[Finding]) -> str:
-    return "; ".join(finding.text for finding in gravest_first(findings)) or "ok"
+    """The one finding that matters most, and what to do about it."""
+    if not (ranked := [each for each in gravest_first(findings) if each.severity]):
+        return "ok"
+    more = f" (+{len(ranked) - 1} more)" if ranked[1:] else ""
+    return "; ".join(filter(None, [ranked[0].text, ranked[0].action])) + more
 
 
 def _step_lines(step: Step, shown: set[tuple[float, Condition]]) -> list[str]:

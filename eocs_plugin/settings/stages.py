@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
+from eocs_plugin.grid.time_current import Curve, DefiniteTime, TimeCurrent
 from eocs_plugin.settings.steps import Quantity
 
 Row = Mapping[Any, Any]
@@ -79,6 +80,10 @@ class OvercurrentStage(Stage):
     def pickup_ka(self) -> float:
         return self.setting.value
 
+    @property
+    def curve(self) -> Curve:
+        return DefiniteTime(self.pickup_ka, self.delay_s)
+
     def cells(self) -> dict[str, float | str | None]:
         word = next(
             (word for word, needed in _DIRECTIONAL.items() if needed == self.directional), ""
@@ -116,6 +121,12 @@ ZONE_1 = StageType("distance", 1, "zone 1", "ANSI 21", "Z1", "zone1_ohm")
 ZONE_2 = StageType("distance", 2, "zone 2", "ANSI 21", "Z2", "zone2_ohm", "zone2_s")
 ZONE_3 = StageType("distance", 3, "zone 3", "ANSI 21", "Z3", "zone3_ohm", "zone3_s")
 STAGE_TYPES = STAGE_1, STAGE_2, STAGE_3, EARTH_1, EARTH_2, ZONE_1, ZONE_2, ZONE_3
+
+
+def time_current(stages: Iterable[Stage], function: str) -> TimeCurrent:
+    """When the overcurrent stages of one function trip."""
+    own = (each for each in stages if each.type.function == function and each.setting.value)
+    return TimeCurrent(tuple(each.curve for each in own if isinstance(each, OvercurrentStage)))
 
 
 def _number(cell: float | None) -> float | None:

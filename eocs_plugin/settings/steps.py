@@ -49,6 +49,9 @@ class Condition:
         opened = ", far end open" if fault.far_end_open else ""
         return f"{FAULT_NAMES[fault.type]} fault {place}{resistance}{opened}"
 
+    def closing(self, ties: tuple[str, ...]) -> "Condition":
+        return replace(self, closed=ties)
+
     def __str__(self) -> str:
         outages = f"{', '.join(self.outages)} out" if self.outages else "no outage"
         closed = f"{', '.join(self.closed)} closed" if self.closed else ""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -20,7 +20,7 @@ from eocs_plugin.settings.worksheet import Worksheets
 
 _STEP_COLUMNS = "column", "step", "value", "unit", "formula", "numbers"
 _CONDITION_COLUMNS = "fault", "case", "outages", "sourceless", "proof", "closed", "earthed"
-_NEWER_COLUMNS = {"fault_type", "closed", "earthed", "directional"}
+_NEWER_COLUMNS = {"fault_type", "closed", "earthed", "directional", "fault_bus", "zone", "off"}
 """Release 0.1 did not have these, so a plugin's rule may be using their names."""
 
 
@@ -40,21 +40,31 @@ def check_rules(
         raise InputError(*problems)
 
 
+def rule_context(
+    faults: FaultStudy, extremes: Sequence[WorstCase], rules: Iterable[SettingRule]
+) -> RuleContext:
+    """With empty worksheets."""
+    by_name = {rule.name: rule for rule in rules}
+    return RuleContext(faults.grid, extremes, {}, faults, Worksheets(), by_name)
+
+
 def apply_rules(
     faults: FaultStudy, extremes: Sequence[WorstCase], rules: Sequence[SettingRule]
 ) -> tuple[Worksheets, Columns]:
     """The work of the rules, and the columns that they add to the table."""
-    grid, worksheets, by_name = faults.grid, Worksheets(), {rule.name: rule for rule in rules}
+    grid, context = faults.grid, rule_context(faults, extremes, rules)
     own = {"relay", "severity", "verdict", "i_found_ka", *_found(grid, ()), *_remarks(grid, ())}
     added: Columns = {}
     for rule in rules:
-        columns = rule.apply(RuleContext(grid, extremes, added, faults, worksheets, by_name))
+        columns = rule.apply(replace(context, columns=added))
         if taken := sorted(columns.keys() & {*own, *added} - _NEWER_COLUMNS):
             raise InputError(
                 f"the setting rule '{rule.name}' would overwrite the columns {', '.join(taken)}"
             )
         added = {**added, **columns}
-    return worksheets, added
+    for rule in rules:
+        rule.check_stages(replace(context, columns=added))
+    return context.worksheets, added
 
 
 def set_relays(
@@ -63,11 +73,15 @@ def set_relays(
     """One row for each relay, indexed by its id, and the sheets behind the rows."""
     grid, (worksheets, added) = faults.grid, apply_rules(faults, extremes, rules)
     remarks = {**_remarks(grid, extremes), **_verdicts(worksheets, extremes)}
+    at_breakers = faults.protection.at_breakers
     index = pd.Index([worst.relay.id for worst in extremes], name="relay")
-    method, unmade = faults.method, not_checked([rule.name for rule in rules])
+    method, unmade = faults.method, not_checked(rules, at_breakers)
     of_run = {"not_checked": "|".join(unmade), "fault_method": method.name}
     columns = {**_found(grid, extremes), **added, **remarks}
     columns |= {name: [text] * len(index) for name, text in of_run.items() if name not in added}
+    further = _zones(faults, extremes) if at_breakers else {}
+    further = {**further, **(_off(worksheets, extremes) if at_breakers or rules[1:] else {})}
+    columns |= {name: cells for name, cells in further.items() if name not in added}
     table = pd.DataFrame(columns, index=index)
     # A column with no value at all is still one of numbers.
     for name in (name for name in added if table[name].isna().all()):
@@ -82,6 +96,18 @@ def _verdicts(worksheets: Worksheets, extremes: Sequence[WorstCase]) -> Columns:
         "severity": [max((int(f.severity) for f in each), default=0) for each in found],
         "verdict": [verdict(each) for each in found],
     }
+
+
+def _zones(faults: FaultStudy, extremes: Sequence[WorstCase]) -> Columns:
+    return {
+        "fault_bus": [e.fault_bus if e.i_max_ka else "" for e in extremes],
+        "zone": [wording.joined(faults.zones.zone(e.relay).elements) for e in extremes],
+    }
+
+
+def _off(worksheets: Worksheets, extremes: Sequence[WorstCase]) -> Columns:
+    found = (worksheets.findings(worst.relay) for worst in extremes)
+    return {"off": ["; ".join(f.text for f in each if f.code == "off") for each in found]}
 
 
 def _found(grid: Grid, extremes: Sequence[WorstCase]) -> Columns:
@@ -133,7 +159,9 @@ class Sheets(Mapping[str, Sheet]):
             worksheet = self._worksheets.of(rule.name, worst.relay)
             steps, found = (*rule.steps(worst), *worksheet.steps), tuple(worksheet.findings)
             if steps or found:
-                sections.append(Section(rule.name, rule.title or rule.name, steps, found))
+                k = getattr(rule, "own_k", None)
+                title = (rule.title or rule.name) + ("" if k is None else f", at N-{k}")
+                sections.append(Section(rule.name, title, steps, found))
         return Sheet(relay, self._title(worst), tuple(sections), self.stages(relay), self._scope)
 
     def stages(self, relay: str) -> tuple[Stage, ...]:
@@ -155,9 +183,11 @@ class Sheets(Mapping[str, Sheet]):
 
     def _title(self, worst: WorstCase) -> str:
         relay, grid = worst.relay, self._grid
+        element = grid.element[relay.line]
+        towards = "that bus" if relay.is_incomer else f"bus {_named(grid.bus[relay.remote_bus])}"
         return (
-            f"Relay {relay.id}: on line {_named(grid.element[relay.line])} at bus "
-            f"{_named(grid.bus[relay.bus])}, towards bus {_named(grid.bus[relay.remote_bus])}"
+            f"Relay {relay.id}: on {element.kind} {_named(element)} at bus "
+            f"{_named(grid.bus[relay.bus])}, towards {towards}"
         )
 
 

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 
 from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Relay
+from eocs_plugin.grid.time_current import TimeCurrent
+from eocs_plugin.settings.advice import ADVICE
 from eocs_plugin.settings.sheet import Finding, Severity
-from eocs_plugin.settings.stages import Stage, StageType
+from eocs_plugin.settings.stages import Stage, StageType, time_current
 from eocs_plugin.settings.steps import Quantity, Step
 
 
@@ -40,9 +42,24 @@ class Worksheet:
         self.steps.append(replace(new, column=column) if column else new)
         return self.steps[-1]
 
-    def flag(self, code: str, severity: Severity, text: str, others: Iterable[str] = ()) -> None:
+    def flag(
+        self, code: str, severity: Severity, text: str, others: Iterable[str] = (), advice: str = ""
+    ) -> None:
         """Record a `Finding`."""
-        self.findings.append(Finding(code, severity, text, tuple(others)))
+        self.findings.append(Finding(code, severity, text, tuple(others), advice=advice))
+
+    def switch_off(
+        self, stage: StageType | str, why: str, severity: Severity = Severity.OK, cause: str = "off"
+    ) -> None:
+        """Record that a stage could do no good. The column ``off`` shows this.
+
+        Args:
+            cause: The code of the finding whose advice applies.
+        """
+        name = stage if isinstance(stage, str) else stage.name
+        advice = ADVICE[cause] if severity else ""
+        text = f"{name} is off: {why}"
+        self.findings.append(Finding("off", severity, text, advice=advice, stage=name))
 
 
 class Worksheets:
@@ -82,6 +99,10 @@ class Worksheets:
     def delays(self, relays: Iterable[Relay], kind: StageType) -> dict[Relay, Quantity]:
         """The delay of each of these relays that has the stage."""
         return {relay: each.delay for relay in relays if (each := self.stage(relay, kind))}
+
+    def time_current(self, relay: Relay, function: str) -> TimeCurrent:
+        """When the relay's overcurrent stages of one function trip."""
+        return time_current(self.stages(relay), function)
 
     def value(self, relay: Relay, column: str) -> Step | None:
         """The step that explains this column of a relay, if there is one."""

@@ -36,6 +36,8 @@ def announce(
     scenario: Scenario, faults: FaultStudy, relays: Sequence[Relay], allow_long: bool, runs: int = 1
 ) -> float:
     """Warn of a long search, and refuse one of days. Returns the seconds that one run may take."""
+    own_k = [getattr(rule, "own_k", None) or 0 for rule in scenario.rules]
+    faults = faults.with_k(max(faults.contingencies.k, *own_k))
     contingencies = faults.contingencies
     try:
         seconds = runs * faults.seconds(relays, scenario.search)
@@ -113,7 +115,9 @@ def provenance(
     }
 
 
-def record(result: Result, faults: FaultStudy, timer: Stopwatch, **given: Any) -> dict[str, Any]:
+def record(
+    scenario: Scenario, result: Result, faults: FaultStudy, timer: Stopwatch, given: dict[str, Any]
+) -> dict[str, Any]:
     """What run.json says of a run. `given` is the study's `provenance`."""
     contingencies = faults.contingencies
     return {
@@ -123,7 +127,7 @@ def record(result: Result, faults: FaultStudy, timer: Stopwatch, **given: Any) -
         "grid": given["grid"] | {"sha256": result.grid.fingerprint},
         "assumptions": [asdict(note) for note in result.notes],
         "fault_method": faults.method.description,
-        "not_checked": list(not_checked(result.rules)),
+        "not_checked": list(not_checked(scenario.rules, faults.protection.at_breakers)),
         "search": {
             "fault_types": list(faults.fault_types),
             "may_close": list(contingencies.may_close),

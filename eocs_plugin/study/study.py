@@ -293,7 +293,7 @@ class Study:
                 metrics, search = workflow.train(), workflow.ready(search)
                 timer.lap("learning")
             result = calculate(scenario, faults, relays, search, timer)
-        result = replace(result, record=record(result, faults, timer, **self._provenance))
+        result = replace(result, record=record(scenario, result, faults, timer, self._provenance))
         return workflow.with_metrics(result, metrics) if workflow else result
 
     def _workflow(self, out: Folder, progress: Progress) -> AbstractContextManager[Workflow]:

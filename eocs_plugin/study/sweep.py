@@ -70,7 +70,8 @@ class Sweep:
     ) -> None:
         """Put the largest currents in the checkpoint, where whole conditions make good jobs."""
         scenario, search = self._scenario, self._scenario.search
-        if not isinstance(search, QuerySearch) or seconds_each > _QUICK_S:
+        is_quick = seconds_each <= _QUICK_S and not self._base.protection.at_breakers
+        if not (isinstance(search, QuerySearch) and is_quick):
             return
         sections, jobs = [], []
         for condition in map(self._condition, self._outages):

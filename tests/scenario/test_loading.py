@@ -44,6 +44,8 @@ def test_the_resolved_scenario_loads_again(tmp_path):
     resolved = scenario.resolved()
     assert resolved["solver"]["voltage_factor"] == 1.0
     assert resolved["settings"] == {
+        "load_factor": None,
+        "end_sensitivity": 1.5,
         "reliability_factor": 1.3,
         "fault_types": ["3ph"],
         "directional": False,

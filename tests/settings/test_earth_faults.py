@@ -75,7 +75,9 @@ def medium_voltage(connection="YN", earthing_ohm=0j, b0_siemens=None, more=()):
 def test_earth_overcurrent_is_not_set_in_an_isolated_or_compensated_grid(grid, code, caplog):
     result = run(grid, {"earth2": True})
     pickups = result.settings.loc["BC@B", ["earth1_ka", "earth2_ka"]]
-    assert list(pickups.isna()) == [bool(code)] * 2
+    # Behind an earthing impedance, the current hardly falls along the line, so stage I is off.
+    is_off = "earth stage I is off" in result.settings.loc["BC@B", "off"]
+    assert list(pickups.isna()) == [bool(code) or is_off, bool(code)]
     assert flags(result, "BC@B", "earth1").keys() & {"isolated", "compensated"} == {code} - {None}
     assert ("use a wattmetric or transient relay" in caplog.text) == bool(code)
 

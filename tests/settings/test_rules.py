@@ -78,7 +78,7 @@ def test_an_unbounded_branch_coefficient_gives_safe_settings(monkeypatch):
     monkeypatch.setattr(FaultStudy, "extremes", without_bounds)
     result = run(FEEDER, PHASE_RULES)
     expect(result, "AB@A", stage2_ka=1.1 * E / 30, zone2_ohm=25, zone3_ohm=0.85 * E / 0.3 / 0.75)
-    assert "zone 2 (ANSI 21) must cover its line" in result.sheets["AB@A"].verdict
+    assert "zone 2 (ANSI 21) must cover its line" in str(result.sheets["AB@A"])
 
 
 def test_stage_1_alone_has_a_sheet_and_asks_nothing_more(monkeypatch, tmp_path):

@@ -25,7 +25,7 @@ from eocs_plugin.grid import (
     Transformer,
     Winding,
 )
-from eocs_plugin.grid.model import only_earths
+from eocs_plugin.grid.model import Coupler, only_earths
 from eocs_plugin.result import Result
 
 _OUTSIDE = (
@@ -44,13 +44,14 @@ def own_model(result: Result, tripping_limits: bool) -> tuple[Model, bytes]:
     # A branch with both ends on one bus carries nothing, and the profile forbids it.
     elements = [e for e in grid.working(Element) if len(e.buses) != 2 or len({*e.buses}) == 2]
     elements = [element for element in elements if not only_earths(element)]
-    line_ends = {line.id: _line(frame, line) for line in elements if isinstance(line, Line)}
+    for line in (each for each in elements if isinstance(each, Line)):
+        _line(frame, line)
     for element in elements:
         _other(frame, element)
     if odd := [element.id for element in elements if _is_outside_profile(frame, element)]:
         _log.warning("%s: %s", _OUTSIDE, wording.some(odd))
     relays = (extreme.relay for extreme in result.extremes)
-    ends = {relay.id: line_ends[relay.line][relay.bus] for relay in relays}
+    ends = {relay.id: End(*frame.terminals[relay.terminal]) for relay in relays}
     if tripping_limits:
         limits.add(result, ends, frame.eq, frame.ssh)
     frame.ssh.depends_on.append(frame.eq.ref)
@@ -76,7 +77,7 @@ def _zipped(files: Mapping[str, Document]) -> bytes:
     return out.getvalue()
 
 
-def _line(frame: Frame, line: Line) -> dict[str, End]:
+def _line(frame: Frame, line: Line) -> None:
     properties: Properties = {
         "Equipment.EquipmentContainer": frame.part("Line", line, {}),
         "ConductingEquipment.BaseVoltage": frame.base_voltage(line.from_bus),
@@ -93,22 +94,20 @@ def _line(frame: Frame, line: Line) -> dict[str, End]:
     ref = frame.equipment(
         kind, line, {**properties, **impedance, **(segment if is_segment else {})}
     )
-    return {
-        bus: End(ref, frame.terminal(line, ref, bus, number))
-        for number, bus in enumerate(line.buses, start=1)
-    }
+    for number, bus in enumerate(line.buses, start=1):
+        frame.terminal(line, ref, bus, number)
 
 
 def _other(frame: Frame, element: Element) -> None:
     match element:
         case Transformer():
             _transformer(frame, element)
-        case Impedance():
-            _impedance(frame, element)
-        case Switch():
+        case Switch() | Coupler():
             properties = {"Switch.normalOpen": False, "Switch.retained": True}
             state = {"Switch.open": False, "Switch.locked": False}
             _in_level(frame, "Breaker", element, properties, state)
+        case Impedance():
+            _impedance(frame, element)
         case Machine():
             _machine(frame, element)
         case Feeder():

@@ -14,7 +14,7 @@ _log = logging.getLogger("eocs")
 
 @dataclass(frozen=True)
 class End:
-    """One end of a line."""
+    """One end of a branch."""
 
     line: Ref
     terminal: Ref

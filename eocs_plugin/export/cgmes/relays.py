@@ -63,6 +63,7 @@ def document(result: Result, model: Model) -> bytes:
                 **_place(end),
                 "eocs:Relay.id": str(relay),
                 "eocs:Relay.function": function,
+                "eocs:Relay.looksIntoBus": row["remote_bus"] == row["bus"] or None,
                 "eocs:Relay.ctRatio": _digits(row.get("ct_ratio")),
                 "eocs:Relay.severity": int(row["severity"]),
                 "eocs:Relay.verdict": row["verdict"],
@@ -124,5 +125,8 @@ def _findings(row: Row) -> Properties:
         "eocs:Relay.faultType": row.get("fault_type") or None,
         "eocs:Relay.faultMethod": row.get("fault_method"),
         "eocs:Relay.notChecked": row.get("not_checked"),
+        "eocs:Relay.faultBus": row.get("fault_bus") or None,
+        "eocs:Relay.zone": row.get("zone") or None,
+        "eocs:Relay.off": row.get("off") or None,
         "eocs:Relay.note": row["note"] or None,
     }

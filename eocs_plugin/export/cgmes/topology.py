@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from eocs_plugin.export.cgmes import rdf
 from eocs_plugin.export.cgmes.rdf import Document, Header, Properties, Ref
 from eocs_plugin.faults.impedances import nominal_kv
-from eocs_plugin.grid import Element, Grid, Impedance, Machine, Switch, Transformer
+from eocs_plugin.grid import Element, Grid, Impedance, Machine, Switch, Terminal, Transformer
 from eocs_plugin.grid.model import all_buses
 
 _LONGEST_NAME = 128
@@ -24,6 +24,8 @@ class Frame:
         self.ssh = Document(header, about, rdf.STATE_PROFILE)
         self._shared: dict[tuple[str, ...], Ref] = {}
         self._nodes: dict[str, tuple[Ref, Ref]] = {}
+        self.terminals: dict[Terminal, tuple[Ref, Ref]] = {}
+        """The equipment and the terminal that have been written for each."""
         self._sites = _sites(grid)
         self.unit_transformers = {machine.unit_transformer for machine in grid.every(Machine)}
 
@@ -81,6 +83,7 @@ class Frame:
             "Terminal.ConnectivityNode": node,
         }
         ref = self.part("Terminal", element, properties, number)
+        self.terminals[Terminal(element.id, bus)] = equipment, ref
         self.tp.describe("Terminal", ref, {"Terminal.TopologicalNode": topological_node})
         self.ssh.describe("Terminal", ref, {"ACDCTerminal.connected": connected})
         return ref

@@ -1,7 +1,7 @@
 """Secondary values, from the ratios of the instrument transformers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -86,6 +86,10 @@ class Ct(SettingRule):
         filed = _read(self.table, layout, names, report or ImportReport()) if self.table else {}
         return filed | names.assign(listed)
 
+    def ratio_of(self, relay: Relay, named: Mapping[Relay, Ratio]) -> Ratio | None:
+        """`named` is what `ratios` gives."""
+        return named.get(relay) or (parse_ratio(self.ratio) if self.ratio else None)
+
     def apply(self, context: RuleContext) -> Columns:
         own, types = self.ratios(context.grid, context.faults.report), dict.fromkeys(STAGE_TYPES)
         for relay in context.relays:
@@ -93,7 +97,7 @@ class Ct(SettingRule):
             stages = [each for each in context.worksheets.stages(relay) if each.setting.value]
             types |= dict.fromkeys(stage.type for stage in stages)
             stages.sort(key=lambda stage: list(types).index(stage.type))
-            if ratio := own.get(relay) or (parse_ratio(self.ratio) if self.ratio else None):
+            if ratio := self.ratio_of(relay, own):
                 self._convert(sheet, stages, ratio, nominal_kv(context.grid, relay.bus))
             elif stages:
                 sheet.flag("no_ct", Severity.NOTE, "no CT ratio is given, so no secondary values")

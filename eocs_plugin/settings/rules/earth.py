@@ -8,11 +8,16 @@ from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.faults.kinds import SEQUENCES
 from eocs_plugin.faults.neutral import Neutral, weak_neutrals
 from eocs_plugin.grid import Relay
-from eocs_plugin.settings import OvercurrentStage, Quantity, RuleContext, Step, checks, formula_step
+from eocs_plugin.settings import OvercurrentStage, Quantity, RuleContext, checks, formula_step
 from eocs_plugin.settings.currents import CurrentRequest
+from eocs_plugin.settings.final_checks import fixed_backups, stage_curves
+from eocs_plugin.settings.fixed_devices import FixedPrimaries
+from eocs_plugin.settings.grading import by_sensitivity
+from eocs_plugin.settings.notes import checks_load
 from eocs_plugin.settings.rule import Columns
 from eocs_plugin.settings.rules.fault_options import EarthRule
 from eocs_plugin.settings.rules.load import above_load
+from eocs_plugin.settings.rules.setter import StageSetter
 from eocs_plugin.settings.rules.stage2 import Grading, SecondStage
 from eocs_plugin.settings.sheet import Severity
 from eocs_plugin.settings.stages import EARTH_1, EARTH_2
@@ -22,6 +27,7 @@ _WHY = {
     "compensated": "the grid is earthed through a Petersen coil, which cancels the fault's current",
 }
 _CURE = "overcurrent cannot tell the faulted line there; use a wattmetric or transient relay"
+_UNBALANCE = "Above the load's unbalance"
 
 
 def _weak_neutrals(context: RuleContext, relays: Sequence[Relay]) -> dict[Relay, Neutral]:
@@ -31,7 +37,7 @@ def _weak_neutrals(context: RuleContext, relays: Sequence[Relay]) -> dict[Relay,
 
 
 class Earth1(EarthRule):
-    """Directional, instantaneous 3I0, set above the largest for a fault on the remote bus."""
+    """Directional, instantaneous 3I0, set above the largest for a fault beyond its zone."""
 
     name = "earth1"
     title = "Earth stage I, directional (Ie>>, ANSI 67N)"
@@ -40,6 +46,8 @@ class Earth1(EarthRule):
     """The pickup as a multiple of that current."""
     sensitivity: float = Field(1.5, ge=0, le=100)
     """The least ratio of the smallest current at the near end to the pickup."""
+    load_factor: float = Field(0.1, gt=0, le=10)
+    """The least pickup as a share of the load current, where stage I is checked against that."""
 
     def apply(self, context: RuleContext) -> Columns:
         weak = _weak_neutrals(context, context.relays)
@@ -54,29 +62,57 @@ class Earth1(EarthRule):
             currents.smallest_near(pickups),
             checks.largest_beyond(currents, list(pickups)),
         )
-        for relay in relays:
+        for relay, pickup in pickups.items():
             worksheet = context.worksheets.of(self.name, relay)
-            if relay not in pickups:
-                text = f"no earth current for a fault on the remote bus, so there is no {EARTH_1}"
-                worksheet.flag("no_infeed", Severity.NOTE, text)
-                continue
-            pickup = worksheet.add(pickups[relay], EARTH_1.column).figure()
-            context.worksheets.set_stage(relay, OvercurrentStage(EARTH_1, pickup))
             check = near.get(relay), pickup, self.sensitivity, "earth1_sensitivity"
             checks.check_sensitivity(worksheet, EARTH_1, "at the near end", *check)
             checks.check_overreach(worksheet, EARTH_1, beyond[relay], pickup)
             checks.check_capacitors(worksheet, currents, relay)
         return context.written([EARTH_1.column, "earth1_sensitivity"])
 
-    def pickups(self, context: RuleContext, relays: Sequence[Relay]) -> dict[Relay, Step]:
-        """The step that gives the pickup, for each of these relays that has one."""
-        meaning = "largest 3I0 for a fault on the remote bus"
-        requests = {r: CurrentRequest(meaning, r, [ShortCircuit(r.remote_bus)]) for r in relays}
+    def at_exits(self, context: RuleContext, relays: Sequence[Relay]) -> dict[Relay, Quantity]:
+        """The largest 3I0 for a fault just beyond the zone, of each relay that carries one."""
+        currents, requests = self.currents(context.faults), {}
+        zones = currents.faults.widest_zones
+        for relay in relays:
+            where = "the remote bus" if zones.is_line_relay(relay) else "an exit of its zone"
+            faults = [ShortCircuit(bus) for bus in zones.zone(relay).exits]
+            requests[relay] = CurrentRequest(f"largest 3I0 for a fault on {where}", relay, faults)
+        return currents.largest(requests)
+
+    def pickups(self, context: RuleContext, relays: Sequence[Relay]) -> dict[Relay, Quantity]:
+        """The pickups of those of these relays that have one. Each is set when first asked for."""
+        sheets = {relay: context.worksheets.of(self.name, relay) for relay in relays}
+        self._set(context, [r for r, sheet in sheets.items() if not sheet.steps + sheet.findings])
+        return context.worksheets.pickups(relays, EARTH_1)
+
+    def _set(self, context: RuleContext, relays: Sequence[Relay]) -> None:
+        currents, most = self.currents(context.faults), self.at_exits(context, relays)
+        zones, setter = currents.zones, StageSetter(context, currents, EARTH_1, relays)
+        least = currents.smallest_at_end(
+            [r for r in relays if r not in most and not zones.is_line_relay(r)]
+        )
+        pairs = ((relay, fuse) for relay in relays for fuse in zones.zone(relay).fuses)
+        fuses, floors = FixedPrimaries(currents, pairs, self.reliability_factor), {}
+        if checks_load(context.rules.values(), zones.at_breakers):
+            floors = above_load(context, relays, _UNBALANCE, self.load_factor)
         k = Quantity("reliability factor", self.reliability_factor)
-        return {
-            relay: formula_step("Pickup", "K * Imax", k.value * most.value, "kA", K=k, Imax=most)
-            for relay, most in self.currents(context.faults).largest(requests).items()
-        }
+        for relay in relays:
+            worksheet, demands = context.worksheets.of(self.name, relay), []
+            title = "Covers its zone, which has no exit"
+            covering = by_sensitivity(title, least.get(relay), self.sensitivity or 1.0)
+            if relay in most:
+                title, value = "Above faults beyond its zone", k.value * most[relay].value
+                demands.append(formula_step(title, "K * Imax", value, "kA", K=k, Imax=most[relay]))
+            elif not covering:
+                where = "on the remote bus" if zones.is_line_relay(relay) else "in its zone"
+                text = f"no earth current for a fault {where}, so there is no {EARTH_1}"
+                worksheet.flag("no_infeed", Severity.NOTE, text)
+                continue
+            demands += filter(None, [floors.get(relay)])
+            demands += (fuses.above(relay, fuse, 0.0) for fuse in fuses.of(relay))
+            if pickup := setter.pickup(worksheet, relay, demands, covering):
+                context.worksheets.set_stage(relay, OvercurrentStage(EARTH_1, pickup.figure()))
 
 
 class Earth2(EarthRule, SecondStage):
@@ -92,11 +128,14 @@ class Earth2(EarthRule, SecondStage):
     def apply(self, context: RuleContext) -> Columns:
         currents, first = self.currents(context.faults), context.rules[Earth1.name]
         assert isinstance(first, Earth1)
-        relays = currents.neighbours.downstream(context.relays)
+        relays = currents.zones.downstream(context.relays)
         weak = _weak_neutrals(context, relays)
         relays = [relay for relay in relays if relay not in weak]
-        floors = above_load(context, relays, "Above the load's unbalance", self.load_factor)
-        pickups = {relay: step.figure() for relay, step in first.pickups(context, relays).items()}
-        return Grading(
-            self, context, currents, (EARTH_1, EARTH_2), relays, pickups, floors
-        ).columns()
+        floors = above_load(context, relays, _UNBALANCE, self.load_factor)
+        given = first.pickups(context, relays), list(first.at_exits(context, relays)), floors
+        return Grading(self, context, currents, (EARTH_1, EARTH_2), relays, *given).columns()
+
+    def check_stages(self, context: RuleContext) -> None:
+        currents, curves = self.currents(context.faults), stage_curves(context, "earth")
+        for relay, found in fixed_backups(currents, curves, self.time_step_s):
+            context.worksheets.of(self.name, relay).findings.append(found)

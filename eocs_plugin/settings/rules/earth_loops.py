@@ -1,9 +1,9 @@
 """What a coupled circuit does to the impedance that a distance relay measures in earth faults."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 from eocs_plugin.errors import InputError
-from eocs_plugin.grid import Relay
+from eocs_plugin.grid import Line, Relay
 from eocs_plugin.grid.couplings import coupled_lines
 from eocs_plugin.search.queries import exceeds
 from eocs_plugin.settings import Quantity, RuleContext, Step, checks, formula_step
@@ -24,11 +24,11 @@ class EarthLoops:
     """The limits on zones 1 and 2 of the relays on coupled lines. Elsewhere k0 is exact."""
 
     def __init__(
-        self, context: RuleContext, rule: str, currents: RelayCurrents, relays: Sequence[Relay]
+        self, context: RuleContext, rule: str, currents: RelayCurrents, relays: Mapping[Relay, Line]
     ) -> None:
         lines = set(coupled_lines(each for each in context.grid.couplings if each.z0m_ohm))
         coupled, listed = [relay for relay in relays if relay.line in lines], set(context.relays)
-        with_k0 = [r for r in relays if r in listed and currents.neighbours.line(r).z0_ohm]
+        with_k0 = [r for r in relays if r in listed and relays[r].z0_ohm]
         checks.check_couplings(context, rule, with_k0)
         for relay in filter(listed.__contains__, coupled):
             context.faults.report.warn(_BEYOND, relay.line)
@@ -40,6 +40,10 @@ class EarthLoops:
             text = f"the zones are not checked for coupled earth faults: {error.problems[0].cause}"
             for relay in coupled:
                 context.worksheets.of(rule, relay).flag("no_earth_loop", Severity.WARNING, text)
+
+    def least(self, relay: Relay) -> Quantity | None:
+        """The smallest impedance that it measures for an earth fault on its remote bus."""
+        return self._least.get(relay)
 
     def zone1(self, worksheet: Worksheet, relay: Relay, k: float, line: Quantity) -> list[Step]:
         """The reach that stays short of the remote bus, if that is less than for phase faults."""

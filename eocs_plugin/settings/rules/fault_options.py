@@ -14,7 +14,19 @@ PhaseTypes = Annotated[tuple[FaultType, ...], Field(min_length=1), _ONE_OR_MORE]
 _EarthTypes = Annotated[tuple[Literal["1ph", "2ph-e"], ...], Field(min_length=1), _ONE_OR_MORE]
 
 
-class PhaseRule(SettingRule):
+class SearchingRule(SettingRule):
+    """A rule that may search other contingencies than stage I does."""
+
+    k: int | None = Field(None, ge=0)
+    """The most outages at a time for this rule. By default `search.k`."""
+
+    @property
+    def own_k(self) -> int | None:
+        """Under this name, since a plugin's rule may have a coefficient ``k``."""
+        return self.k
+
+
+class PhaseRule(SearchingRule):
     """A rule for elements that measure the largest phase current."""
 
     fault_types: PhaseTypes | None = None
@@ -30,10 +42,10 @@ class PhaseRule(SettingRule):
             self.fault_types or ("3ph", "2ph"),
             () if self.fault_types else faults.fault_types,
         )
-        return RelayCurrents(faults, "phase", types, self.fault_resistance_ohm, more)
+        return RelayCurrents(faults.with_k(self.k), "phase", types, self.fault_resistance_ohm, more)
 
 
-class EarthRule(SettingRule):
+class EarthRule(SearchingRule):
     """A rule for elements that measure 3I0."""
 
     fault_types: _EarthTypes = ("1ph", "2ph-e")
@@ -42,4 +54,6 @@ class EarthRule(SettingRule):
     """The resistance of the faults for which sensitivity is checked."""
 
     def currents(self, faults: FaultStudy) -> RelayCurrents:
-        return RelayCurrents(faults, "earth", self.fault_types, self.fault_resistance_ohm)
+        return RelayCurrents(
+            faults.with_k(self.k), "earth", self.fault_types, self.fault_resistance_ohm
+        )

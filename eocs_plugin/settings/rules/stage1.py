@@ -1,6 +1,6 @@
-"""Instantaneous overcurrent protection (I>>, ANSI 50), and its further checks."""
+"""Instantaneous overcurrent protection (I>>, ANSI 50)."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import ClassVar, cast
@@ -17,30 +17,33 @@ from eocs_plugin.settings import (
     Quantity,
     RuleContext,
     SettingRule,
-    checks,
+    Step,
     formula_step,
     notes,
+    places,
 )
-from eocs_plugin.settings.checks import least_reach
-from eocs_plugin.settings.currents import CurrentRequest, RelayCurrents, line_fault
+from eocs_plugin.settings.currents import CurrentRequest, RelayCurrents
+from eocs_plugin.settings.fixed_devices import FixedPrimaries
+from eocs_plugin.settings.grading import by_sensitivity
 from eocs_plugin.settings.rule import Columns
 from eocs_plugin.settings.rules.fault_options import PhaseRule, PhaseTypes
+from eocs_plugin.settings.rules.load import NO_LOAD, above_inrush, above_load, rating_ka
+from eocs_plugin.settings.rules.setter import StageSetter
 from eocs_plugin.settings.sheet import Severity
 from eocs_plugin.settings.stages import STAGE_1
 from eocs_plugin.settings.steps import Condition, input_step
 from eocs_plugin.settings.worksheet import Worksheet, Worksheets
 
-_COLUMNS = "reverse_ka", "directional", "open_end_ka", "stage1_sensitivity", "protected_percent"
-_REVERSE_FACTOR = 1.2
-_Pickups = Mapping[Relay, Quantity]
+REVERSE_FACTOR = 1.2
+_CHECKS = "stage1_checks"
 
 
 class Stage1(SettingRule):
-    """Instantaneous overcurrent, set above the largest current for a fault on the remote bus."""
+    """Instantaneous overcurrent, set above the largest current for a fault beyond its zone."""
 
     name = "stage1"
     title = "Stage I (I>>, ANSI 50)"
-    version_1_defaults: ClassVar = {"fault_types": ("3ph",)}
+    version_1_defaults: ClassVar = {"fault_types": ("3ph",), "load_factor": None}
 
     reliability_factor: float = Field(1.2, ge=1)
     """The pickup as a multiple of that current."""
@@ -48,65 +51,190 @@ class Stage1(SettingRule):
     """The faults that stage I rests on. By default, all that the data allow."""
     directional: bool = False
     """Whether stage I has a directional element everywhere, so that needing one is no fault."""
+    load_factor: float | None = Field(1.5, ge=1, le=10)
+    """The least pickup as a multiple of the load. With null, no stage is ever switched off."""
+    end_sensitivity: float = Field(1.5, ge=1, le=100)
+    """In a zone with no exit: the smallest current at its ends over the pickup."""
 
     def apply(self, context: RuleContext) -> Columns:
-        for worst in context.extremes:
-            self.set_relay(context, worst)
-        if Stage1Checks.name in context.rules:  # They check more faults behind the relay.
+        self.set_relays(context, context.extremes)
+        if _CHECKS in context.rules:  # They check more faults behind the relay.
             return context.written(STAGE_1.columns)
         pickups = context.worksheets.pickups(context.relays, STAGE_1)
-        for relay, reverse in _opposite_currents(context, pickups).items():
+        if context.faults.protection.at_breakers:
+            found = reverse_currents(phase_currents(context), pickups, on_bus_alone=True)
+        else:
+            found = _opposite_currents(context, pickups)
+        for relay, reverse in found.items():
             worksheet = context.worksheets.of(self.name, relay)
             worksheet.defer(partial(_write_reverse, reverse))
-            check = reverse, _REVERSE_FACTOR, self.directional
-            _check_direction(context.worksheets, worksheet, relay, *check)
-        return _with_words(context.written([*STAGE_1.columns, "directional"]))
+            check = reverse, REVERSE_FACTOR, self.directional
+            check_direction(context.worksheets, worksheet, relay, *check)
+        return with_words(context.written([*STAGE_1.columns, "directional"]))
 
-    def set_relay(self, context: RuleContext, worst: WorstCase) -> None:
+    def set_relays(self, context: RuleContext, extremes: Sequence[WorstCase]) -> None:
+        rules, at_breakers = context.rules, context.faults.protection.at_breakers
+        checks_load = notes.checks_load(rules.values(), at_breakers)
+        fed = [worst for worst in extremes if self._begin(context, worst)]
+        if checks_load or at_breakers or "ranges" in rules:
+            self._set_between_limits(context, fed, checks_load)
+            return
+        for worst in fed:
+            relay, pickup_ka = worst.relay, self.reliability_factor * worst.i_max_ka
+            worksheet = context.worksheets.of(self.name, relay)
+            worksheet.defer(partial(self._write_pickup, worst))
+            _set(context, relay, Quantity("pickup", pickup_ka, "kA", _deciding(worst), worst.proof))
+            rated_ka = rating_ka(context.grid, context.grid.element[relay.line], relay.bus)
+            if self.load_factor and pickup_ka < (rated_ka or 0) < 1e9:
+                text = f"{STAGE_1} picks up below the line's rating"
+                worksheet.flag("below_rating", Severity.WARNING, text)
+
+    def floors(self, context: RuleContext, relays: Sequence[Relay]) -> dict[Relay, list[Step]]:
+        """What load, inrush and fuses demand of each pickup, beside the faults at its exits."""
+        currents = phase_currents(context)
+        loads = {}
+        if notes.checks_load(context.rules.values(), currents.zones.at_breakers):
+            loads = above_load(context, relays, "Above load", self.load_factor or 1.0)
+        inrushes = above_inrush(context, relays, 0.0)
+        pairs = ((relay, fuse) for relay in relays for fuse in currents.zones.zone(relay).fuses)
+        fuses = FixedPrimaries(currents, pairs, self.reliability_factor)
+        return {
+            relay: [
+                *filter(None, [loads.get(relay), inrushes.get(relay)]),
+                *(fuses.above(relay, fuse, 0.0) for fuse in fuses.of(relay)),
+            ]
+            for relay in relays
+        }
+
+    def _begin(self, context: RuleContext, worst: WorstCase) -> bool:
+        """Record what the search found. Returns whether the relay can have a pickup."""
         worksheet = context.worksheets.of(self.name, worst.relay)
         worksheet.findings += notes.findings(worst, context.grid)
         if is_guess(worst) and worst.infeed != "no_infeed":
             text = f"i_max_ka is {worst.proof}, so other outages may give more"
             worksheet.flag("unproved", Severity.NOTE, text)
-        has_pickup = worst.infeed != "no_infeed" and not notes.is_unbounded(worst)
-        pickup_ka = self.reliability_factor * worst.i_max_ka if has_pickup else None
-        worksheet.defer(partial(self._write_steps, worst, pickup_ka))
-        if pickup_ka is None:
-            return
+        worksheet.defer(partial(_write_initial, worst))
+        if worst.infeed == "no_infeed" or notes.is_unbounded(worst):
+            return False
         if (factor := self.reliability_factor) > notes.MOST_LIKELY_FACTOR:
             text = f"with a reliability_factor of {factor:g} it will never trip"
             worksheet.flag(
                 "factor", Severity.WARNING, f"{text}; for {factor:g} %, write {factor / 100:g}"
             )
-        pickup = Quantity("pickup", pickup_ka, "kA", _deciding(worst), worst.proof)
-        stage = OvercurrentStage(STAGE_1, pickup, directional=None)
-        context.worksheets.set_stage(worst.relay, stage)
+        return True
 
-    def _write_steps(self, worst: WorstCase, pickup_ka: float | None, worksheet: Worksheet) -> None:
-        fault = ShortCircuit(worst.relay.remote_bus, worst.initial_fault_type)
-        meaning, intact = "current in the initial condition", Condition(fault, "max", ())
-        initial = Quantity(meaning, worst.i_initial_ka, "kA", intact)
-        worksheet.add(input_step("Initial current", "I", initial), "i_initial_ka")
-        if pickup_ka is not None:
-            most = _largest(worst, "largest current for a fault on the remote bus")
-            k = Quantity("reliability factor", self.reliability_factor)
-            pickup = formula_step("Pickup", "K * Imax", pickup_ka, "kA", K=k, Imax=most)
-            worksheet.add(pickup, STAGE_1.column)
+    def _set_between_limits(
+        self, context: RuleContext, extremes: Sequence[WorstCase], checks_load: bool
+    ) -> None:
+        currents, relays = phase_currents(context), [worst.relay for worst in extremes]
+        setter, floors = (
+            StageSetter(context, currents, STAGE_1, relays),
+            self.floors(context, relays),
+        )
+        least = currents.smallest_at_end([each.relay for each in extremes if not each.fault_bus])
+        for worst in extremes:
+            relay, worksheet = worst.relay, context.worksheets.of(self.name, worst.relay)
+            exits = (
+                [self._above_exits(worst, "Above faults beyond its zone")]
+                if worst.fault_bus
+                else []
+            )
+            title = "Covers its zone, which has no exit"
+            covering = by_sensitivity(title, least.get(relay), self.end_sensitivity)
+            if checks_load and not any("Iload" in each.figures for each in floors[relay]):
+                text = f"{STAGE_1} is not checked against load: {NO_LOAD}"
+                worksheet.flag("no_load", Severity.NOTE, text)
+            if not (exits or covering or floors[relay]):
+                text = f"{STAGE_1} is not set, as the minimum case has no current"
+                worksheet.flag("not_set", Severity.WARNING, text)
+            elif pickup := setter.pickup(worksheet, relay, exits + floors[relay], covering):
+                _set(context, relay, pickup.figure("pickup"))
+
+    def _above_exits(self, worst: WorstCase, title: str) -> Step:
+        where = "the remote bus" if worst.exit_bus is None else "an exit of its zone"
+        most = _largest(worst, f"largest current for a fault on {where}")
+        k = Quantity("reliability factor", self.reliability_factor)
+        return formula_step(title, "K * Imax", k.value * most.value, "kA", K=k, Imax=most)
+
+    def _write_pickup(self, worst: WorstCase, worksheet: Worksheet) -> None:
+        worksheet.add(self._above_exits(worst, "Pickup"), STAGE_1.column)
 
 
-def _write_reverse(reverse: Quantity, worksheet: Worksheet) -> None:
-    worksheet.add(input_step("Reverse current", "Irev", reverse))
+def phase_currents(context: RuleContext) -> RelayCurrents:
+    """For all that stage I needs but its largest current. Its checks give the fault resistance."""
+    checks = cast(PhaseRule | None, context.rules.get(_CHECKS))
+    ohm = checks.fault_resistance_ohm if checks else 0.0
+    return RelayCurrents(context.faults, "phase", ("3ph", "2ph"), ohm, context.faults.fault_types)
 
 
 def stage1_pickups(context: RuleContext, relays: Sequence[Relay]) -> dict[Relay, Quantity]:
     """The pickups above zero. A relay that the scenario does not list is set first."""
     rule, worksheets = cast(Stage1, context.rules[Stage1.name]), context.worksheets
     unset = [relay for relay in dict.fromkeys(relays) if not worksheets.of(rule.name, relay).steps]
-    for worst in context.faults.worst_cases(unset):
-        rule.set_relay(context, worst)
+    if unset:
+        rule.set_relays(context, context.faults.worst_cases(unset))
     return {
         relay: each for relay, each in worksheets.pickups(relays, STAGE_1).items() if each.value
     }
+
+
+def backups(context: RuleContext, relays: Sequence[Relay]) -> list[Relay]:
+    """Those of the relays that carry a current for a fault beyond their zone."""
+    known = {worst.relay: worst for worst in context.extremes}
+    unlisted = [relay for relay in relays if relay not in known]
+    known |= zip(unlisted, context.faults.worst_cases(unlisted), strict=True)
+    fed = (known[relay] for relay in relays if known[relay].infeed != "no_infeed")
+    return [worst.relay for worst in fed if worst.i_max_ka and not notes.is_unbounded(worst)]
+
+
+def reverse_currents(
+    currents: RelayCurrents, relays: Iterable[Relay], on_bus_alone: bool = False
+) -> Mapping[Relay, Quantity]:
+    """Each relay's largest current for a fault just behind it."""
+    meaning, requests = "largest current for a fault behind the relay", {}
+    for relay in relays:
+        faults = places.behind(currents.zones, relay)
+        requests[relay] = CurrentRequest(meaning, relay, faults[:1] if on_bus_alone else faults)
+    none = Quantity("nothing feeds a fault behind the relay", 0.0, "kA")
+    return dict.fromkeys(requests, none) | currents.largest(requests)
+
+
+def check_direction(
+    sheets: Worksheets,
+    worksheet: Worksheet,
+    relay: Relay,
+    reverse: Quantity,
+    factor: float,
+    is_directional: bool,
+) -> None:
+    pickup = sheets.pickups([relay], STAGE_1)[relay]
+    needed = exceeds(factor * reverse.value, pickup.value)
+    sheets.set_stage(relay, OvercurrentStage(STAGE_1, pickup, directional=needed))
+    if needed and not is_directional:
+        values = f"reverse current {reverse}, pickup {pickup}"
+        text = f"{STAGE_1} needs a directional element ({values})"
+        worksheet.flag("reverse", Severity.UNSELECTIVE, text)
+
+
+def with_words(columns: Columns) -> Columns:
+    return {**columns, "directional": [cell or "" for cell in columns["directional"]]}
+
+
+def _set(context: RuleContext, relay: Relay, pickup: Quantity) -> None:
+    context.worksheets.set_stage(relay, OvercurrentStage(STAGE_1, pickup, directional=None))
+
+
+def _write_initial(worst: WorstCase, worksheet: Worksheet) -> None:
+    meaning = "current in the initial condition" if worst.fault_bus else "the zone has no exit"
+    fault = ShortCircuit(worst.fault_bus, worst.initial_fault_type)
+    # The initial current may be largest at another exit than the extreme one.
+    intact = Condition(fault, "max", ()) if worst.exit_bus is None else None
+    initial = Quantity(meaning, worst.i_initial_ka, "kA", intact)
+    worksheet.add(input_step("Initial current", "I", initial), "i_initial_ka")
+
+
+def _write_reverse(reverse: Quantity, worksheet: Worksheet) -> None:
+    worksheet.add(input_step("Reverse current", "Irev", reverse))
 
 
 def _largest(worst: WorstCase, meaning: str) -> Quantity:
@@ -116,7 +244,7 @@ def _largest(worst: WorstCase, meaning: str) -> Quantity:
 
 
 def _deciding(worst: WorstCase) -> Condition:
-    fault = ShortCircuit(worst.relay.remote_bus, worst.fault_type)
+    fault = ShortCircuit(worst.fault_bus, worst.fault_type)
     return Condition(
         fault, "max", worst.outages, None, worst.closed, worst.solutions, worst.earthed
     )
@@ -134,103 +262,3 @@ def _opposite_currents(context: RuleContext, relays: Collection[Relay]) -> dict[
     known |= zip(missing, context.faults.worst_cases(missing), strict=True)
     meaning = "largest current for a fault on the relay's own bus"
     return {relay: _largest(known[relay.opposite], meaning) for relay in relays}
-
-
-def _check_direction(
-    sheets: Worksheets,
-    worksheet: Worksheet,
-    relay: Relay,
-    reverse: Quantity,
-    factor: float,
-    is_directional: bool,
-) -> None:
-    pickup = sheets.pickups([relay], STAGE_1)[relay]
-    needed = exceeds(factor * reverse.value, pickup.value)
-    sheets.set_stage(relay, OvercurrentStage(STAGE_1, pickup, directional=needed))
-    if needed and not is_directional:
-        values = f"reverse current {reverse}, pickup {pickup}"
-        text = f"{STAGE_1} needs a directional element ({values})"
-        worksheet.flag("reverse", Severity.UNSELECTIVE, text)
-
-
-def _with_words(columns: Columns) -> Columns:
-    return {**columns, "directional": [cell or "" for cell in columns["directional"]]}
-
-
-class Stage1Checks(PhaseRule):
-    """Checks stage I for reverse faults, open far ends, sensitivity and reach. Changes nothing."""
-
-    name = "stage1_checks"
-    title = "Checks of stage I"
-
-    directional: bool = False
-    """The same as ``settings.directional``."""
-    reverse_factor: float = Field(_REVERSE_FACTOR, ge=1, le=10)
-    """Without a directional element, the least pickup as a multiple of the reverse current."""
-    sensitivity: float = Field(1.5, ge=0, le=100)
-    """The least ratio of the smallest current at the near end to the pickup."""
-    protected_percent: float = Field(15.0, ge=0, le=100)
-    """The least share of the line that it must cover in every condition."""
-
-    def apply(self, context: RuleContext) -> Columns:
-        currents, pickups = self.currents(context.faults), stage1_pickups(context, context.relays)
-        self._check_reverse(currents, pickups, context)
-        self._check_beyond(currents, pickups, context.worksheets)
-        self._check_reach(currents, pickups, context.worksheets)
-        return _with_words(context.written(_COLUMNS))
-
-    def _check_reverse(
-        self, currents: RelayCurrents, pickups: _Pickups, context: RuleContext
-    ) -> None:
-        requests, meaning = {}, "largest current for a fault behind the relay"
-        for relay in pickups:
-            behind = currents.neighbours.next(relay.opposite)
-            faults = [ShortCircuit(relay.bus), *(line_fault(other, 0, True) for other in behind)]
-            requests[relay] = CurrentRequest(meaning, relay, faults)
-        found = currents.largest(requests)
-        none = Quantity("nothing feeds a fault behind the relay", 0.0, "kA")
-        is_directional = self.directional or cast(Stage1, context.rules[Stage1.name]).directional
-        for relay in pickups:
-            worksheet, reverse = context.worksheets.of(self.name, relay), found.get(relay, none)
-            worksheet.add(input_step("Reverse current", "Irev", reverse), "reverse_ka")
-            check = reverse, self.reverse_factor, is_directional
-            _check_direction(context.worksheets, worksheet, relay, *check)
-
-    def _check_beyond(self, currents: RelayCurrents, pickups: _Pickups, sheets: Worksheets) -> None:
-        meaning = "largest current for a fault at the line's end"
-        requests = {r: CurrentRequest(meaning, r, [line_fault(r, 1, True)]) for r in pickups}
-        for relay, most in currents.largest(requests).items():
-            worksheet = sheets.of(self.name, relay)
-            worksheet.add(input_step("With the far breaker open", "Iopen", most), "open_end_ka")
-            if most.value >= pickups[relay].value:
-                text = (
-                    f"{STAGE_1} reaches the line's very end once the far breaker is open ({most})"
-                )
-                worksheet.flag("open_end", Severity.NOTE, text)
-        for relay, beyond in checks.largest_beyond(currents, list(pickups)).items():
-            checks.check_overreach(sheets.of(self.name, relay), STAGE_1, beyond, pickups[relay])
-            checks.check_capacitors(sheets.of(self.name, relay), currents, relay)
-
-    def _check_reach(self, currents: RelayCurrents, pickups: _Pickups, sheets: Worksheets) -> None:
-        near = currents.smallest_near(pickups)
-        reaches = least_reach(currents, {relay: i.value for relay, i in pickups.items()}, near)
-        for relay, pickup in pickups.items():
-            worksheet = sheets.of(self.name, relay)
-            check = near.get(relay), pickup, self.sensitivity, "stage1_sensitivity"
-            checks.check_sensitivity(worksheet, STAGE_1, "at the near end", *check)
-            if relay in reaches:
-                self._check_share(worksheet, pickup, *reaches[relay])
-
-    def _check_share(
-        self, sheet: Worksheet, pickup: Quantity, share: float, least: Quantity
-    ) -> None:
-        title, percent = f"Protected share, at least {self.protected_percent:g} %", 100 * share
-        formula = "as far as Imin >= Iset" if share else "none, as Imin < Iset"
-        step = formula_step(title, formula, percent, "%", Imin=least, Iset=pickup)
-        sheet.add(step, "protected_percent")
-        if percent < self.protected_percent:
-            part = f"only {percent:.3g} %" if share else "no part"
-            text = f"{STAGE_1} covers {part} of the line in the weakest condition"
-            sheet.flag(
-                "short_reach", Severity.WARNING, f"{text} (needs {self.protected_percent:g} %)"
-            )

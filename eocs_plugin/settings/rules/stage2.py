@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from pydantic import Field
@@ -19,16 +19,26 @@ from eocs_plugin.settings import (
     Step,
     checks,
     formula_step,
+    places,
 )
 from eocs_plugin.settings.currents import CurrentRequest, Pair, RelayCurrents
-from eocs_plugin.settings.grading import above_next, delay_after, grade, within_delay
+from eocs_plugin.settings.final_checks import check_phase_stages
+from eocs_plugin.settings.fixed_devices import FixedPrimaries
+from eocs_plugin.settings.grading import (
+    above_next,
+    by_sensitivity,
+    delay_after,
+    grade,
+    within_delay,
+)
 from eocs_plugin.settings.rule import Columns
 from eocs_plugin.settings.rules.fault_options import PhaseRule
-from eocs_plugin.settings.rules.load import NO_LOAD, above_load
-from eocs_plugin.settings.rules.stage1 import stage1_pickups
+from eocs_plugin.settings.rules.load import NO_LOAD, above_inrush, above_load
+from eocs_plugin.settings.rules.setter import StageSetter
+from eocs_plugin.settings.rules.stage1 import backups, stage1_pickups
 from eocs_plugin.settings.sheet import Severity
 from eocs_plugin.settings.stages import STAGE_1, STAGE_2
-from eocs_plugin.settings.steps import governing_step, input_step
+from eocs_plugin.settings.steps import input_step
 from eocs_plugin.settings.worksheet import Worksheet
 
 
@@ -58,9 +68,12 @@ class Grading:
     """The types of the first stage, and of the second one that is set."""
     relays: Sequence[Relay]
     first: Mapping[Relay, Quantity]
-    """The first stages' pickups. A relay without one feeds no fault beyond its line."""
+    """The first stages' pickups."""
+    backups: Sequence[Relay]
+    """The relays that feed a fault beyond their zone."""
     floors: Mapping[Relay, Step]
     """What the load demands, where it is known."""
+    inrushes: Mapping[Relay, Step] = field(default_factory=dict)
 
     def columns(self) -> Columns:
         rule, stage = self.rule.name, self.stages[1]
@@ -69,13 +82,22 @@ class Grading:
         return self.context.written([*stage.columns, f"{rule}_sensitivity"])
 
     @cached_property
+    def _setter(self) -> StageSetter:
+        return StageSetter(self.context, self.currents, self.stages[1], self.relays)
+
+    @cached_property
+    def _fixed(self) -> FixedPrimaries:
+        pairs = ((r, d) for r in self.relays for d in self.currents.zones.next_fixed(r, False))
+        return FixedPrimaries(self.currents, pairs, self.rule.grading_factor, self.rule.time_step_s)
+
+    @cached_property
     def _kb(self) -> dict[Pair, Quantity]:
         return self.currents.min_infeed_factor(self._through)
 
     @cached_property
     def _through(self) -> dict[Pair, Quantity]:
         return self.currents.max_through_current(
-            (r, n) for r in self.first for n in self.currents.neighbours.next(r)
+            (r, n) for r in self.backups for n in self.currents.zones.next(r)
         )
 
     @cached_property
@@ -87,10 +109,9 @@ class Grading:
         meaning = "largest current for a fault behind it"
         requests = {
             (relay, path): CurrentRequest(meaning, relay, [ShortCircuit(path.far_bus)])
-            for relay in self.first
-            for path in self.currents.neighbours.transformer_paths(relay)
-            if self.currents.neighbours.node[path.far_bus]
-            != self.currents.neighbours.node[relay.bus]
+            for relay in self.backups
+            for path in self.currents.zones.transformer_paths(relay)
+            if not self.currents.zones.is_behind(relay, path.far_bus)
         }
         k = Quantity("transformer factor", self.rule.transformer_factor)
         found: dict[Relay, list[Step]] = {relay: [] for relay in self.relays}
@@ -102,9 +123,7 @@ class Grading:
         return found
 
     def _next(self, relay: Relay) -> list[Relay]:
-        return [
-            other for other in self.currents.neighbours.next(relay) if (relay, other) in self._kb
-        ]
+        return [other for other in self.currents.zones.next(relay) if (relay, other) in self._kb]
 
     def _above(self, relay: Relay, other: Relay, second: bool) -> Step:
         stage, pair = self.stages[second], (relay, other)
@@ -114,14 +133,16 @@ class Grading:
         return above_next(other, factor, named, self._kb[pair], self._through[pair])
 
     def _sensitive(self, relay: Relay, steps: Sequence[Step]) -> bool:
+        return not any(exceeds(each.value, self._most_ka(relay)) for each in steps)
+
+    def _most_ka(self, relay: Relay) -> float:
+        """The highest pickup that is sensitive and can be set."""
         least = self._least.get(relay)
-        most_ka = least.value / self.rule.sensitivity if least else 0.0
-        return not any(exceeds(each.value, most_ka) for each in steps)
+        return self._setter.highest_ka(relay, least.value / self.rule.sensitivity if least else 0.0)
 
     def _fixed_demands(self, relay: Relay) -> list[Step]:
-        return self._behind_transformers[relay] + (
-            [self.floors[relay]] if relay in self.floors else []
-        )
+        floors = filter(None, [self.floors.get(relay), self.inrushes.get(relay)])
+        return [*self._behind_transformers[relay], *floors]
 
     def _wanted(self, relay: Relay) -> list[Relay]:
         """The next relays whose first stage is missing, or too high to grade with."""
@@ -143,26 +164,28 @@ class Grading:
         if not self._sensitive(relay, self._demands(relay, slow)):
             # A longer delay that does not make it sensitive is not worth having.
             slow = {other: delay for other, delay in slow.items() if other not in self.first}
-        worksheet = worksheets.of(rule.name, relay)
-        if pickup := self._pickup(worksheet, relay, self._demands(relay, slow)):
-            first = input_step("After stage I", "dt", Quantity("time step", rule.time_step_s, "s"))
-            delays = [worksheet.add(t) for t in delay_after(slow, rule.time_step_s) or [first]]
-            delay = worksheet.add(governing_step("Delay", delays), stage.delay_column)
-            worksheets.set_stage(relay, OvercurrentStage(stage, pickup.figure(), delay.figure()))
-            check = self._least.get(relay), pickup.figure(), rule.sensitivity
-            column = f"{rule.name}_sensitivity"
-            checks.check_sensitivity(worksheet, stage, "at the line's end", *check, column)
+        worksheet, demands = worksheets.of(rule.name, relay), self._demands(relay, slow)
+        first = input_step("After stage I", "dt", Quantity("time step", rule.time_step_s, "s"))
+        delays = delay_after(slow, rule.time_step_s) or [first]
+        most_ka = max([self._most_ka(relay), *(each.value for each in demands)])
+        above, after = self._fixed.demands(relay, delays[0].value, most_ka, rule.max_delay_s, True)
+        if pickup := self._pickup(worksheet, relay, demands + above):
+            delay = self._setter.delay(worksheet, relay, delays + after)
+            worksheets.set_stage(
+                relay, own := OvercurrentStage(stage, pickup.figure(), delay.figure())
+            )
+            where, least = places.end_name(self.currents.zones, relay), self._least.get(relay)
+            check = least, pickup.figure(), rule.sensitivity, f"{rule.name}_sensitivity"
+            checks.check_sensitivity(worksheet, stage, where, *check)
             checks.check_capacitors(worksheet, self.currents, relay)
+            self._fixed.check(worksheet, relay, own)
 
     def _pickup(self, worksheet: Worksheet, relay: Relay, demands: list[Step]) -> Step | None:
-        stage, least = self.stages[1], self._least.get(relay)
-        if least and least.value and not self._next(relay) and not self._behind_transformers[relay]:
-            k = Quantity("sensitivity", self.rule.sensitivity)
+        stage, wanted = self.stages[1], None
+        if not (self._next(relay) or self._behind_transformers[relay] or self._fixed.of(relay)):
             title = "By sensitivity, with nothing to grade with"
-            demands.append(
-                formula_step(title, "Imin / K", least.value / k.value, "kA", Imin=least, K=k)
-            )
-        if not demands or not all(math.isfinite(each.value) for each in demands):
+            wanted = by_sensitivity(title, self._least.get(relay), self.rule.sensitivity)
+        if not (demands or wanted) or not all(math.isfinite(each.value) for each in demands):
             why = "a current has no finite bound" if demands else "the minimum case has no current"
             worksheet.flag("not_set", Severity.WARNING, f"{stage} is not set, as {why}")
             return None
@@ -170,8 +193,7 @@ class Grading:
             worksheet.flag(
                 "no_load", Severity.NOTE, f"{stage} is not checked against load: {NO_LOAD}"
             )
-        steps = [worksheet.add(each) for each in demands]
-        return worksheet.add(governing_step("Pickup", steps), stage.column)
+        return self._setter.pickup(worksheet, relay, demands, wanted)
 
 
 class Stage2(PhaseRule, SecondStage):
@@ -186,7 +208,15 @@ class Stage2(PhaseRule, SecondStage):
 
     def apply(self, context: RuleContext) -> Columns:
         currents = self.currents(context.faults)
-        relays = currents.neighbours.downstream(context.relays)
-        floors = above_load(context, relays, "Above load", self.load_factor)
-        first = stage1_pickups(context, relays)
-        return Grading(self, context, currents, (STAGE_1, STAGE_2), relays, first, floors).columns()
+        relays = currents.zones.downstream(context.relays)
+        given = (
+            stage1_pickups(context, relays),
+            backups(context, relays),
+            above_load(context, relays, "Above load", self.load_factor),
+            above_inrush(context, relays, self.time_step_s),
+        )
+        return Grading(self, context, currents, (STAGE_1, STAGE_2), relays, *given).columns()
+
+    def check_stages(self, context: RuleContext) -> None:
+        if "stage3" not in context.rules:
+            check_phase_stages(context, self.name, self.currents(context.faults), self.time_step_s)

@@ -5,19 +5,30 @@ from collections.abc import Mapping, Sequence
 from pydantic import Field
 
 from eocs_plugin import wording
-from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.grid import Relay
 from eocs_plugin.search.queries import exceeds
-from eocs_plugin.settings import OvercurrentStage, Quantity, RuleContext, Step, checks, formula_step
-from eocs_plugin.settings.currents import CurrentRequest, line_fault
+from eocs_plugin.settings import (
+    OvercurrentStage,
+    Quantity,
+    RuleContext,
+    Step,
+    checks,
+    formula_step,
+    places,
+)
+from eocs_plugin.settings.currents import CurrentRequest
+from eocs_plugin.settings.final_checks import check_phase_stages
+from eocs_plugin.settings.fixed_devices import FixedPrimaries
 from eocs_plugin.settings.grading import above_next, delay_after, grade
 from eocs_plugin.settings.rule import Columns
 from eocs_plugin.settings.rules.fault_options import PhaseRule
-from eocs_plugin.settings.rules.load import NO_LOAD, load_currents
-from eocs_plugin.settings.rules.stage1 import stage1_pickups
+from eocs_plugin.settings.rules.load import NO_LOAD, above_inrush, load_currents
+from eocs_plugin.settings.rules.setter import StageSetter
+from eocs_plugin.settings.rules.stage1 import backups
+from eocs_plugin.settings.selectivity import sure_current_ka
 from eocs_plugin.settings.sheet import Severity
 from eocs_plugin.settings.stages import STAGE_2, STAGE_3
-from eocs_plugin.settings.steps import governing_step, input_step
+from eocs_plugin.settings.steps import input_step
 from eocs_plugin.settings.worksheet import Worksheet
 
 
@@ -55,6 +66,9 @@ class Stage3(PhaseRule):
         sensitivities = "stage3_sensitivity", "stage3_backup_sensitivity"
         return context.written([*STAGE_3.columns, *sensitivities])
 
+    def check_stages(self, context: RuleContext) -> None:
+        check_phase_stages(context, self.name, self.currents(context.faults), self.time_step_s)
+
     def above(self, load: Quantity) -> Step:
         value = self.reliability_factor * self.restart_factor * load.value / self.reset_ratio
         figures = {
@@ -73,12 +87,16 @@ class _Grading:
             context.worksheets,
             rule.currents(context.faults),
         )
-        currents, onward = self._currents, self._currents.neighbours.onward
-        self._with_infeed = currents.with_infeed(currents.neighbours.downstream(context.relays))
+        currents, onward = self._currents, self._currents.zones.onward
+        self._with_infeed = currents.with_infeed(currents.zones.downstream(context.relays))
         self._floors = {
             r: rule.above(i) for r, i in load_currents(context, self._with_infeed).items()
         }
-        self._backups = stage1_pickups(context, list(self._floors))
+        self._inrushes = above_inrush(context, list(self._floors), rule.least_delay_s)
+        self._setter = StageSetter(context, currents, STAGE_3, list(self._floors))
+        fixed = ((r, device) for r in self._floors for device in currents.zones.next_fixed(r))
+        self._fixed = FixedPrimaries(currents, fixed, rule.grading_factor, rule.time_step_s)
+        self._backups = backups(context, list(self._floors))
         self._through = currents.max_through_current(
             (r, other) for r in self._backups for other in onward(r)
         )
@@ -95,35 +113,39 @@ class _Grading:
         rule, worksheets, primaries = self._rule, self._worksheets, self.waits[relay]
         worksheet, factor = worksheets.of(rule.name, relay), rule.grading_factor
         # As the last resort it must not be graded out of seeing its own line.
-        most_ka = self._usual[relay].value / rule.sensitivity if relay in self._usual else 0.0
-        demands = [self._floors[relay]]
+        most_ka = self._most_ka(relay, self._usual)
+        demands = [self._floors[relay], *filter(None, [self._inrushes.get(relay)])]
         for other, theirs in worksheets.pickups(primaries, STAGE_3).items():
             named, pair = theirs.named(f"{STAGE_3.name} of {other.id}"), (relay, other)
             step = above_next(other, factor, named, self._kb[pair], self._through[pair])
             demands += [] if exceeds(step.value, most_ka) else [step]
-        pickup = governing_step("Pickup", [worksheet.add(each) for each in demands])
-        worksheet.add(pickup, STAGE_3.column)
         least = Quantity("least_delay_s", rule.least_delay_s, "s")
         delays = delay_after(worksheets.delays(primaries, STAGE_3), rule.time_step_s)
         delays.append(input_step("Least delay", "t", least))
         if second := worksheets.stage(relay, STAGE_2):
             own = second.delay.named("delay of stage II")
             delays.append(input_step("Not before stage II", "t", own))
-        delay = governing_step("Delay", [worksheet.add(each) for each in delays])
-        worksheet.add(delay, STAGE_3.delay_column)
-        worksheets.set_stage(relay, OvercurrentStage(STAGE_3, pickup.figure(), delay.figure()))
+        most_ka = max(self._most_ka(relay, self._least), *(each.value for each in demands))
+        limits = max(each.value for each in delays), most_ka, rule.max_delay_s
+        above, after = self._fixed.demands(relay, *limits, at_any_cost=False)
+        if pickup := self._setter.pickup(worksheet, relay, demands + above):
+            delay = self._setter.delay(worksheet, relay, delays + after)
+            stage = OvercurrentStage(STAGE_3, pickup.figure(), delay.figure())
+            worksheets.set_stage(relay, stage)
+            self._fixed.check(worksheet, relay, stage)
 
     def check(self, relays: Sequence[Relay]) -> None:
         rule, worksheets = self._rule, self._worksheets
         pickups = worksheets.pickups(relays, STAGE_3)
-        for relay in set(self._with_infeed).intersection(relays) - pickups.keys():
+        for relay in set(self._with_infeed).intersection(relays) - self._floors.keys():
             text = f"{STAGE_3} is not set, as {NO_LOAD}"
             worksheets.of(rule.name, relay).flag("not_set", Severity.WARNING, text)
         remote = self._smallest_remote([relay for relay in pickups if relay in self._backups])
         for relay, delay in worksheets.delays(relays, STAGE_3).items():
             worksheet, pickup = worksheets.of(rule.name, relay), pickups[relay]
             check = self._least.get(relay), pickup, rule.sensitivity, "stage3_sensitivity"
-            checks.check_sensitivity(worksheet, STAGE_3, "at the line's end", *check)
+            where = places.end_name(self._currents.zones, relay)
+            checks.check_sensitivity(worksheet, STAGE_3, where, *check, self._floors[relay])
             if relay in remote:
                 check = remote[relay], pickup, rule.backup_sensitivity, "stage3_backup_sensitivity"
                 checks.check_sensitivity(worksheet, STAGE_3, "as a remote backup", *check)
@@ -133,16 +155,16 @@ class _Grading:
             self._check_pairs(worksheet, relay, pickup.value, delay.value)
             checks.check_capacitors(worksheet, self._currents, relay)
 
+    def _most_ka(self, relay: Relay, least: Mapping[Relay, Quantity]) -> float:
+        """The highest pickup that can be set and is sensitive to its current among these."""
+        least_ka = least[relay].value if relay in least else 0.0
+        return self._setter.highest_ka(relay, least_ka / self._rule.sensitivity)
+
     def _smallest_remote(self, relays: Sequence[Relay]) -> Mapping[Relay, Quantity]:
-        """A remote backup is called on when the far end of the next line has opened."""
-        neighbours, requests = self._currents.neighbours, {}
-        for relay in relays:
-            faults = [line_fault(other, 1, True) for other in neighbours.next(relay)]
-            faults += [ShortCircuit(path.far_bus) for path in neighbours.transformer_paths(relay)]
-            requests[relay] = CurrentRequest(
-                "smallest current for a fault that it backs up", relay, faults
-            )
-        return self._currents.smallest(requests)
+        meaning, zones = "smallest current for a fault that it backs up", self._currents.zones
+        return self._currents.smallest(
+            {r: CurrentRequest(meaning, r, places.backed_up(zones, r)) for r in relays}
+        )
 
     def _check_pairs(
         self, worksheet: Worksheet, relay: Relay, pickup_ka: float, delay_s: float
@@ -154,10 +176,15 @@ class _Grading:
         failings: dict[str, list[str]] = {}
         for other in seen:
             if other not in pickups:
-                text = "cannot be graded with {}, which has no load current"
+                why = (
+                    "whose stage III is off"
+                    if other in self._floors
+                    else "which has no load current"
+                )
+                text = f"cannot be graded with {{}}, {why}"
             elif exceeds(delays[other].value + self._rule.time_step_s, delay_s):
                 text = "can trip before {}"
-            elif self._may_miss(other, pickups[other].value) and exceeds(
+            elif sure_current_ka(self._least.get(other)) < pickups[other].value and exceeds(
                 pickups[other].value / self._kb[relay, other].value, pickup_ka
             ):
                 text = "can pick up for a fault that is too weak for {}"
@@ -167,10 +194,3 @@ class _Grading:
         for text, ids in failings.items():
             words = f"{STAGE_3} {text.format(wording.some(ids))}"
             worksheet.flag("not_graded", Severity.UNSELECTIVE, words, ids)
-
-    def _may_miss(self, relay: Relay, pickup_ka: float) -> bool:
-        """Whether some fault on its line may leave it below its pickup."""
-        least = self._least.get(relay)
-        if least is None or least.condition is None or least.value < pickup_ka:
-            return True
-        return least.condition.sourceless is not None or least.condition.fault.far_end_open

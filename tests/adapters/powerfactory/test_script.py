@@ -72,7 +72,7 @@ def test_a_dry_run_prints_the_table_and_changes_nothing(model, scenario):
     assert application.printed[0].startswith("Fault method: iec60909")
     assert application.printed[3].split()[:5] == ["AB@A", "ok", "4.015", "4.015", "4.818"]
     assert "Would set R at AB@A, stage I>>: from 4000.0 A to 481" in application.printed[-2]
-    assert application.warnings[1:] == ["The project has no relay at AB@B, BC@B, BC@C"]
+    assert application.warnings[2:] == ["The project has no relay at AB@B, BC@B, BC@C"]
     assert application.warnings[0].startswith("earth faults are not covered")
     assert application.writes == []
 
@@ -204,7 +204,7 @@ def test_a_stage_that_needs_a_direction_and_has_none_is_told(model, write, idir,
 
 def test_of_several_phase_stages_only_a_single_quickest_is_set(model, write):
     model.stage("R", "I>>>", "I>>>", "3ph")
-    assert "equally quick" in write(model).warnings[1]
+    assert "equally quick" in write(model).warnings[2]
     model["R I>>"]["Tset"] = 0.3
     assert write(model).writes == [("R I>>>", "Ipsetr")]
 
@@ -214,7 +214,7 @@ def test_a_merged_lines_pickup_goes_to_none_of_its_circuits(model, write, scenar
     scenario.write_text("grid: {path: other.dgs, merge_parallel_lines: true}\n")
     application = write(model)
     assert application.writes == []
-    assert "merged its line" in application.warnings[1]
+    assert "merged its line" in application.warnings[2]
 
 
 def test_a_relay_at_the_breaker_of_a_bay_belongs_to_its_line(write):

@@ -1,0 +1,76 @@
+"""How long a protective device takes to clear a current."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Times = NDArray[np.float64]
+
+
+class Curve(Protocol):
+    """One stage of a device. Its time never rises with the current."""
+
+    @property
+    def corners_ka(self) -> tuple[float, ...]:
+        """The currents at which it jumps or bends, from its pickup upwards."""
+
+    def time_s(self, current_ka: ArrayLike) -> Times:
+        """Infinite where it does not trip."""
+
+
+@dataclass(frozen=True)
+class DefiniteTime:
+    pickup_ka: float
+    delay_s: float = 0.0
+
+    @property
+    def corners_ka(self) -> tuple[float, ...]:
+        return (self.pickup_ka,)
+
+    def time_s(self, current_ka: ArrayLike) -> Times:
+        return np.where(np.asarray(current_ka) >= self.pickup_ka, self.delay_s, math.inf)
+
+
+@dataclass(frozen=True)
+class TimeTable:
+    """Points that straight lines join on log-log axes. The last time holds for higher currents."""
+
+    corners_ka: tuple[float, ...]
+    times_s: tuple[float, ...]
+
+    def time_s(self, current_ka: ArrayLike) -> Times:
+        at = np.log(np.maximum(current_ka, self.corners_ka[0]))
+        inside_s = np.exp(np.interp(at, np.log(self.corners_ka), np.log(self.times_s)))
+        return np.where(np.asarray(current_ka) >= self.corners_ka[0], inside_s, math.inf)
+
+
+@dataclass(frozen=True)
+class TimeCurrent:
+    """A device that trips at the earliest of its stages. With none, it never does."""
+
+    stages: tuple[Curve, ...] = ()
+
+    @property
+    def corners_ka(self) -> tuple[float, ...]:
+        return tuple(sorted({ka for stage in self.stages for ka in stage.corners_ka}))
+
+    def time_s(self, current_ka: ArrayLike) -> Times:
+        earliest_s = np.full(np.shape(current_ka), math.inf)
+        for stage in self.stages:
+            earliest_s = np.minimum(earliest_s, stage.time_s(current_ka))
+        return earliest_s
+
+    def current_ka(self, within_s: float) -> float:
+        """The least current that it clears within this time. Infinite if there is none."""
+        within_s, low_ka = within_s * (1 + 1e-12), 0.0
+        for high_ka in self.corners_ka:
+            if self.time_s(high_ka) <= within_s:
+                while low_ka < (middle_ka := (low_ka + high_ka) / 2) < high_ka:
+                    is_enough = self.time_s(middle_ka) <= within_s
+                    low_ka, high_ka = (low_ka, middle_ka) if is_enough else (middle_ka, high_ka)
+                return high_ka
+            low_ka = high_ka
+        return math.inf
