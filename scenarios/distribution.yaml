@@ -43,8 +43,9 @@ search:
   may_close: []   # the six open points stay open
 
 settings:
-  stage1_checks: {k: 1}   # stage I stays selective at N-2, and is judged for sensitivity at N-1
-  stage2: true
+  # Stage I stays selective at N-2. These rules, and so sensitivity, are judged at N-1.
+  stage1_checks: {k: 1}
+  stage2: {k: 1}
   stage3: {k: 1}
   ct: {ratio: 400/1, relays: {trafo114: 800/1, trafo142: 800/1}}
   ranges:

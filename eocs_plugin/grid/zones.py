@@ -1,8 +1,10 @@
 """What each relay protects, and which devices lie beyond that."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
-from eocs_plugin.grid.model import Grid, Impedance, Line, Switch, Transformer
+from eocs_plugin.grid.breakers import Supply
+from eocs_plugin.grid.model import Grid, Impedance, Line, Switch, Terminal, Transformer
 from eocs_plugin.grid.nodes import merge_buses
 from eocs_plugin.grid.regions import Extent, Region, Topology, TransformerPath, Way
 from eocs_plugin.grid.relays import Protection, Relay
@@ -80,19 +82,42 @@ class Zones:
         others = (each for each in here if each and each.line != relay.line)
         return [] if relay.is_incomer else list(filter(self.is_line_relay, others))
 
-    def kept(self, relay: Relay, bus: str) -> Way:
-        """The elements without which a fault at this bus is not in front of the relay."""
-        if not self.at_breakers:
-            return ()
+    def kept(
+        self, relay: Relay, bus: str, line: str | None, via: Relay | None = None
+    ) -> Way | None:
+        """The elements without which a fault is not in front of the relay. `None` if it never is.
+
+        Args:
+            bus, line: Where the fault lies.
+            via: If given, the fault must lie in the zone of this next device.
+        """
         beyond = self.beyond(relay)
-        for region in self.zone(relay), beyond:
-            if (way := self._way(region, bus)) is not None:
+        for region in () if via else (self.zone(relay), beyond):
+            if (way := self._way(relay, region, bus, line)) is not None:
                 return way
-        for other in self._primaries(beyond):
-            if (way := self._way(self.beyond(other), bus)) is not None:
-                before = (id_ for id_ in beyond.stops[other.terminal] if id_ not in beyond.looped)
-                return *before, *way
-        return ()
+        ways = {self._topology.device[stop]: way for stop, way in beyond.stops.items()}
+        for other, before in (ways | beyond.fuses).items():
+            way = self._way(other, self.zone(other), bus, line) if via in (None, other) else None
+            if way is not None:
+                return *(id_ for id_ in before if id_ not in beyond.looped), *way
+        return None
+
+    def backfeeds(self, relay: Relay) -> list[Terminal]:
+        """Where a source beyond a zone of lines can feed into it, with no relay that looks in."""
+        zone, supply, found = self.zone(relay), self._supply, []
+        if not any(isinstance(self.grid.element[each.element], Line) for each in zone.sections):
+            return []
+        inside = {Terminal(each.element, each.far_bus) for each in zone.sections}
+        for stop in (each for each in zone.stops if len(self.grid.element[each.element].buses) > 1):
+            device = self._topology.device.get(stop)
+            is_fed = supply.from_bus(stop) if stop in inside else supply.from_element(stop)
+            if is_fed and not (device and device.is_incomer != (stop in inside)):
+                found.append(stop)
+        near = dict.fromkeys(Terminal(path.element, path.bus) for path in zone.paths)
+        return [
+            *found,
+            *(t for t in near if t.element not in zone.fused and supply.from_element(t)),
+        ]
 
     def capacitors(self, relay: Relay) -> list[str]:
         """The elements of its zone and of the next ones that have a negative reactance."""
@@ -123,17 +148,25 @@ class Zones:
         assert vn_kv, "a scenario gives every bus a voltage"
         return vn_kv
 
+    @cached_property
+    def _supply(self) -> Supply:
+        return Supply(self.grid)
+
     def _region(self, relay: Relay, extent: Extent) -> Region:
         if (relay, extent) not in self._regions:
             self._regions[relay, extent] = self._topology.region(relay, extent)
         return self._regions[relay, extent]
 
-    def _way(self, region: Region, bus: str) -> Way | None:
-        way = region.ways.get(self.node[bus])
-        for section in region.sections if way is None else ():
-            if section.far_bus == bus:
-                way = *section.way, section.element
-        return way and tuple(id_ for id_ in way if id_ not in region.looped)
+    def _way(self, relay: Relay, region: Region, bus: str, line: str | None) -> Way | None:
+        if line == relay.line:
+            return ()
+        ways = [each.way for each in region.sections if each.element == line]
+        if line is None:
+            ways = [way for way in [region.ways.get(self.node[bus])] if way is not None]
+            ways += [(*each.way, each.element) for each in region.sections if each.far_bus == bus]
+            for path in (each for each in region.paths if each.far_bus == bus):
+                ways.append((*region.ways.get(self.node[path.bus], ()), path.element))
+        return tuple(id_ for id_ in ways[0] if id_ not in region.looped) if ways else None
 
     def _primaries(self, region: Region) -> list[Relay]:
         return [self._topology.device[stop] for stop in region.stops]

@@ -2,7 +2,6 @@
 
 from eocs_plugin.faults.kinds import SEQUENCES
 from eocs_plugin.grid import Grid, ImportReport, Renewable
-from eocs_plugin.scenario.device_sections import Breakers
 from eocs_plugin.scenario.scenario import Scenario
 from eocs_plugin.scenario.ties import open_ties
 
@@ -30,6 +29,3 @@ def warn_of_limits(scenario: Scenario, grid: Grid, report: ImportReport) -> None
     if scenario.limits.may_close and len(scenario.rules) > 1:
         text = "the further rules take their currents with ties closed too"
         report.warn(f"{text}, but grade only with the next relays of the initial condition")
-    if scenario.limits.may_close and isinstance(scenario.relays, Breakers):
-        text = "a closed tie extends a zone up to the next breakers, but no relay turns round"
-        report.warn(f"{text}, so what is then fed backwards through a breaker is not checked")

@@ -14,6 +14,7 @@ ADVICE = {
     "implausible": "",
     "weak_infeed": "use distance or differential protection",
     "off": "add a delayed stage, or use distance or differential protection",
+    "backfed": "add a breaker whose relay looks into the zone, or trip that infeed with this relay",
     "unprotected": "fit a smaller fuse, or a breaker",
     "thermal": "switch on stage2, or shorten the delays",
     "below_rating": "switch on settings.load, which keeps pickups above load",

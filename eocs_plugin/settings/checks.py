@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from eocs_plugin import wording
 from eocs_plugin.grid import Relay
 from eocs_plugin.grid.couplings import without_data
+from eocs_plugin.grid.zones import Zones
 from eocs_plugin.search.queries import exceeds
 from eocs_plugin.settings import places
 from eocs_plugin.settings.currents import CurrentRequest, RelayCurrents
@@ -94,6 +95,14 @@ def check_capacitors(worksheet: Worksheet, currents: RelayCurrents, relay: Relay
     if ids := currents.zones.capacitors(relay):
         text = f"the reactance of {wording.some(ids)} is negative, so selectivity is not assured"
         worksheet.flag("capacitor", Severity.UNSELECTIVE, text, ids)
+
+
+def check_backfeed(worksheet: Worksheet, zones: Zones, relay: Relay) -> None:
+    """Flag the infeeds of a zone that no relay at its edge interrupts."""
+    if ids := [terminal.id for terminal in zones.backfeeds(relay)]:
+        where = wording.some(ids, 3)
+        text = f"a fault in its zone is also fed through {where}, where no relay looks in"
+        worksheet.flag("backfed", Severity.WARNING, text, ids)
 
 
 @dataclass

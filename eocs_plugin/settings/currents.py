@@ -87,6 +87,16 @@ class RelayCurrents:
                 found[relay] = _more_extreme(found.get(relay, least), least, "min")
         return found
 
+    def always_carried(self, relays: Sequence[Relay]) -> dict[Relay, float]:
+        """The kA that each carries for every fault in its zone that it must be selective for."""
+        found = replace(self, types=tuple(self._types("max"))).smallest_at_end(relays)
+        return {
+            relay: least.value
+            for relay, least in found.items()
+            if (condition := least.condition)
+            if condition.sourceless is None and not condition.fault.far_end_open
+        }
+
     def with_infeed(self, relays: Sequence[Relay]) -> list[Relay]:
         """Those of the relays that carry a current for some fault in their own zone."""
         return list(replace(self, types=self.types[:1], largest_types=()).largest_near(relays))
@@ -191,9 +201,12 @@ class RelayCurrents:
         """With the way to it cut, a fault is another relay's, and its current is no concern."""
         if not self.zones.at_breakers or self.measure == "earth_loop":
             return ()
-        relays = (each for each in (request.relay, request.over) if isinstance(each, Relay))
-        ids = (id_ for relay in relays for id_ in self.zones.kept(relay, fault.bus))
-        return tuple(id_ for id_ in dict.fromkeys(ids) if id_ != request.relay.line)
+        relay, place = request.relay, (fault.bus, fault.line)
+        other = request.over if isinstance(request.over, Relay) else None
+        way = self.zones.kept(relay, *place, other)
+        if way is None and other:
+            way = self.zones.kept(other, *place, relay) or self.zones.kept(other, *place)
+        return tuple(id_ for id_ in way or () if id_ != relay.line)
 
     def _types(self, goal: Literal["max", "min"]) -> Collection[FaultType]:
         return dict.fromkeys([*self.types, *(self.largest_types if goal == "max" else ())])

@@ -9,6 +9,7 @@ from eocs_plugin.grid.zones import Zones
 
 _IN_LOOPS = 0.25, 0.5, 0.75
 """A line that is fed from both ends through one relay is weakest somewhere along it."""
+_RING_END = 0.999
 
 
 class End(NamedTuple):
@@ -57,7 +58,12 @@ def in_zone(zones: Zones, relay: Relay, also_opened: bool) -> list[ShortCircuit]
     if zones.is_line_relay(relay):
         opened = [line_fault(relay, x, True) for x in ((0, 1) if also_opened else (0,))]
         return [line_fault(relay, 0), line_fault(relay, 1), *opened]
-    far = (fault for end in ends(zones, relay) for fault in end if fault)
+    far = [fault for end in ends(zones, relay) for fault in end if fault]
+    for section in zones.zone(relay).sections:
+        # Where a ring comes back, the relay's share falls to none, which no ratio can show.
+        if section.way and zones.is_behind(relay, section.far_bus):
+            is_line = isinstance(zones.grid.element[section.element], Line)
+            far.append(line_fault(section, _RING_END) if is_line else ShortCircuit(section.bus))
     return list(dict.fromkeys([near(relay), *far]))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from eocs_plugin.grid.time_current import TimeCurrent
 from eocs_plugin.settings.currents import Pair, RelayCurrents
-from eocs_plugin.settings.steps import Quantity, quantity
+from eocs_plugin.settings.steps import quantity
 
 FUSE_FIRST_S = 0.01
 """What a fuse clears within half a cycle is gone before an instantaneous stage trips."""
@@ -44,7 +44,7 @@ class PairCurrents:
     def __init__(self, currents: RelayCurrents, pairs: Iterable[Pair]) -> None:
         self.through = currents.max_through_current(pairs)
         self.kb = currents.min_infeed_factor(self.through)
-        self._least = currents.smallest_at_end(list(dict.fromkeys(other for _, other in self.kb)))
+        self._least_ka = currents.always_carried(list(dict.fromkeys(other for _, other in self.kb)))
 
     def margin(self, pair: Pair, backup: TimeCurrent, primary: TimeCurrent) -> Margin | None:
         """A lower bound over all outage sets. `None` if the backup never picks up."""
@@ -57,15 +57,8 @@ class PairCurrents:
         # Just below a corner of the primary's curve it is at its slowest.
         corners_ka = [*backup.corners_ka, *(ka / kb * (1 - 1e-9) for ka in primary.corners_ka)]
         at_ka = np.clip([*corners_ka, *np.geomspace(low_ka, high_ka, _POINTS)], low_ka, high_ka)
-        least_ka = sure_current_ka(self._least.get(pair[1]))
+        # A primary that sees every fault in its zone may have a higher pickup than its backup.
+        least_ka = min(self._least_ka.get(pair[1], 0.0), *primary.corners_ka[:1], math.inf)
         backup_s, primary_s = backup.time_s(at_ka), primary.time_s(np.maximum(kb * at_ka, least_ka))
         worst = np.argmin(backup_s - primary_s)
         return Margin(at_ka.item(worst), backup_s.item(worst), primary_s.item(worst))
-
-
-def sure_current_ka(least: Quantity | None) -> float:
-    """What a relay carries for every fault in its zone, from its smallest current at the ends."""
-    if least is None or least.condition is None:
-        return 0.0
-    is_sure = least.condition.sourceless is None and not least.condition.fault.far_end_open
-    return least.value if is_sure else 0.0

@@ -22,6 +22,7 @@ from eocs_plugin.settings import (
     notes,
     places,
 )
+from eocs_plugin.settings.checks import check_backfeed
 from eocs_plugin.settings.currents import CurrentRequest, RelayCurrents
 from eocs_plugin.settings.fixed_devices import FixedPrimaries
 from eocs_plugin.settings.grading import by_sensitivity
@@ -114,6 +115,8 @@ class Stage1(SettingRule):
             text = f"i_max_ka is {worst.proof}, so other outages may give more"
             worksheet.flag("unproved", Severity.NOTE, text)
         worksheet.defer(partial(_write_initial, worst))
+        if context.faults.protection.at_breakers:
+            check_backfeed(worksheet, context.faults.widest_zones, worst.relay)
         if worst.infeed == "no_infeed" or notes.is_unbounded(worst):
             return False
         if (factor := self.reliability_factor) > notes.MOST_LIKELY_FACTOR:

@@ -25,7 +25,6 @@ from eocs_plugin.settings.rules.fault_options import PhaseRule
 from eocs_plugin.settings.rules.load import NO_LOAD, above_inrush, load_currents
 from eocs_plugin.settings.rules.setter import StageSetter
 from eocs_plugin.settings.rules.stage1 import backups
-from eocs_plugin.settings.selectivity import sure_current_ka
 from eocs_plugin.settings.sheet import Severity
 from eocs_plugin.settings.stages import STAGE_2, STAGE_3
 from eocs_plugin.settings.steps import input_step
@@ -107,6 +106,9 @@ class _Grading:
         )
         self._least = currents.smallest_at_end(list(self._floors))
         self._usual = currents.smallest_at_end(list(self._floors), intact=True)
+        self._always_ka = currents.always_carried(
+            list(dict.fromkeys(o for _, o in self._kb if o in self._floors))
+        )
         self.waits = {r: [o for o in onward(r) if (r, o) in self._kb] for r in self._floors}
 
     def set(self, relay: Relay) -> None:
@@ -184,7 +186,7 @@ class _Grading:
                 text = f"cannot be graded with {{}}, {why}"
             elif exceeds(delays[other].value + self._rule.time_step_s, delay_s):
                 text = "can trip before {}"
-            elif sure_current_ka(self._least.get(other)) < pickups[other].value and exceeds(
+            elif self._always_ka.get(other, 0.0) < pickups[other].value and exceeds(
                 pickups[other].value / self._kb[relay, other].value, pickup_ka
             ):
                 text = "can pick up for a fault that is too weak for {}"
