@@ -16,6 +16,7 @@ import pandas as pd
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.files import read_text, sha256, write_files
 from eocs_plugin.grid import Grid
+from eocs_plugin.grid.relays import Protection
 from eocs_plugin.grid.report import Note
 from eocs_plugin.search import WorstCase
 from eocs_plugin.settings import Stage, StageType
@@ -61,6 +62,7 @@ class Result:
     """The ids of the renewables that feed each relay's largest current, by its id."""
     rules: tuple[str, ...] = field(default=(), repr=False)
     """The names of the setting rules, in the order in which they ran."""
+    protection: Protection = field(default_factory=Protection, repr=False)
 
     @property
     def stage_types(self) -> list[StageType]:

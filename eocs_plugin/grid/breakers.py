@@ -110,6 +110,9 @@ class Supply:
     def from_element(self, terminal: Terminal) -> bool:
         return self._reaches((terminal.element,), without=terminal.bus)
 
+    def is_live(self, bus: str) -> bool:
+        return bus in self._number
+
     def feeds(self, relay: Relay) -> bool:
         """Whether there is a source behind the relay."""
         return (self.from_element if relay.is_incomer else self.from_bus)(relay.terminal)

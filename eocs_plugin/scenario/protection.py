@@ -125,9 +125,7 @@ def _warn_of_zones(zones: Zones, supply: Supply, report: ImportReport) -> None:
     devices = [*zones.relays, *zones.fixed]
     covered = {id_ for device in devices for id_ in zones.zone(device).elements}
     lines = (line for line in zones.grid.working(Line) if line.id not in covered)
-    if bare := [
-        ln.id for ln in lines if any(supply.from_bus(Terminal(ln.id, b)) for b in ln.buses)
-    ]:
+    if bare := [ln.id for ln in lines if supply.is_live(ln.from_bus)]:
         text = "these lines lie in no relay's zone, so a fault on them may not be cleared"
         report.warn(f"{text}; add their breakers under relays.add, or fuses under devices", *bare)
     for relay in zones.relays:

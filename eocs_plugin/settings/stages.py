@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
@@ -121,6 +122,11 @@ ZONE_1 = StageType("distance", 1, "zone 1", "ANSI 21", "Z1", "zone1_ohm")
 ZONE_2 = StageType("distance", 2, "zone 2", "ANSI 21", "Z2", "zone2_ohm", "zone2_s")
 ZONE_3 = StageType("distance", 3, "zone 3", "ANSI 21", "Z3", "zone3_ohm", "zone3_s")
 STAGE_TYPES = STAGE_1, STAGE_2, STAGE_3, EARTH_1, EARTH_2, ZONE_1, ZONE_2, ZONE_3
+
+
+def secondary_column(stage: StageType) -> str:
+    unit = "ohm" if stage.function == "distance" else "a"
+    return f"{re.sub('_(ka|ohm)$', '', stage.column)}_secondary_{unit}"
 
 
 def time_current(stages: Iterable[Stage], function: str) -> TimeCurrent:

@@ -77,11 +77,11 @@ def set_relays(
     index = pd.Index([worst.relay.id for worst in extremes], name="relay")
     method, unmade = faults.method, not_checked(rules, at_breakers)
     of_run = {"not_checked": "|".join(unmade), "fault_method": method.name}
-    columns = {**_found(grid, extremes), **added, **remarks}
-    columns |= {name: [text] * len(index) for name, text in of_run.items() if name not in added}
     further = _zones(faults, extremes) if at_breakers else {}
-    further = {**further, **(_off(worksheets, extremes) if at_breakers or rules[1:] else {})}
-    columns |= {name: cells for name, cells in further.items() if name not in added}
+    columns = {**_found(grid, extremes), **further, **added, **remarks}
+    columns |= {name: [text] * len(index) for name, text in of_run.items() if name not in added}
+    if (at_breakers or rules[1:]) and "off" not in added:
+        columns |= _off(worksheets, extremes)
     table = pd.DataFrame(columns, index=index)
     # A column with no value at all is still one of numbers.
     for name in (name for name in added if table[name].isna().all()):

@@ -92,6 +92,7 @@ def calculate(
         sheets=sheets,
         feeding=Feeding({ties: faults.with_closed(ties).network() for ties in closings}, extremes),
         rules=tuple(rule.name for rule in scenario.rules),
+        protection=faults.protection,
         grid=faults.grid,
         extremes=tuple(extremes),
         notes=tuple(faults.report.notes),

@@ -12,7 +12,9 @@ from tests.scenario.support import PLUGINS, saved
 from tests.scenario.test_loading import FULL
 
 DOCS = Path(__file__).parents[2] / "docs"
-REFERENCE = "".join((DOCS / page).read_text("utf-8") for page in ("scenarios.md", "settings.md"))
+REFERENCE = "".join(
+    (DOCS / page).read_text("utf-8") for page in ("scenarios.md", "settings.md", "breakers.md")
+)
 VALIDATOR = Draft202012Validator(json_schema(PLUGINS, section_schema))
 
 

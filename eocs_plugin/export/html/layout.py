@@ -30,6 +30,7 @@ _NEAR = 3.6
 _STEPS = 100
 _ROOM = 0.55
 _GAP = 1.5
+_SAME = 0.02
 _ALONE = np.zeros(1, complex)
 
 
@@ -37,7 +38,7 @@ def positions(grid: Grid) -> tuple[Points, int]:
     """Each bus's position in units of a typical branch, and how many the grid itself gives."""
     links, given = _links(grid), _given(grid)
     known = np.isfinite(given)
-    points = given / _typical_length(links, given)
+    points = _apart(given / _typical_length(links, given))
     _, island = connected_components(links, directed=False)
     anchored = np.isin(island, island[known])
     if (anchored & ~known).any():
@@ -57,6 +58,19 @@ def _given(grid: Grid) -> Points:
     # A few stray points, or the same one for all, say nothing of the grid's shape.
     useful = 2 * known.sum() >= len(points) and len(np.unique(points[known])) > 1
     return np.where(known & useful, points, math.nan)
+
+
+def _apart(points: Points) -> Points:
+    """The buses of one substation often share a position, so that their lines would too."""
+    points, known = points.copy(), np.flatnonzero(np.isfinite(points))
+    _, spot, counts = np.unique(
+        np.round(points[known] / _SAME), return_inverse=True, return_counts=True
+    )
+    for crowded in np.flatnonzero(counts > 1):
+        buses = known[spot == crowded]
+        turns = np.arange(len(buses))
+        points[buses] += _ROOM / 3 * np.sqrt(turns) * np.exp(2.4j * turns)
+    return points
 
 
 def _links(grid: Grid) -> sparse.csr_array:

@@ -7,9 +7,11 @@ from collections.abc import Mapping
 from importlib.metadata import distribution
 from importlib.resources import files
 from pathlib import Path
+from typing import Annotated
 
 import yaml
 from jinja2 import Environment, StrictUndefined
+from pydantic import Field
 
 from eocs_plugin import wording
 from eocs_plugin.export.exporter import Exporter
@@ -18,9 +20,10 @@ from eocs_plugin.export.html.relays import relays
 from eocs_plugin.result import Result
 from eocs_plugin.settings.notes import not_checked_note
 
-_SCRIPTS = ("data.js", "diagram.js", "sheet.js", "table.js", "curves.js", "report.js")
+_SCRIPTS = ("data.js", "diagram.js", "sheet.js", "card.js", "table.js", "curves.js", "report.js")
 _TOPICS = ("warning", "assumed", "left out")
 REPORT_FILE = "report.html"
+_Text = Annotated[str, Field(max_length=200, coerce_numbers_to_str=True)]
 
 
 class Html(Exporter):
@@ -28,11 +31,20 @@ class Html(Exporter):
 
     name = "html"
 
+    project: _Text = ""
+    """For the title block. By default the study's name."""
+    author: _Text = ""
+    """Who made the settings. Left empty, it can be filled in by hand."""
+    checker: _Text = ""
+    """Who checked them."""
+    revision: _Text = ""
+    """Of this document."""
+
     def files(self, result: Result) -> Mapping[str, bytes]:
-        return {REPORT_FILE: page(result).encode(errors="backslashreplace")}
+        return {REPORT_FILE: page(result, self).encode(errors="backslashreplace")}
 
 
-def page(result: Result) -> str:
+def page(result: Result, title_block: Html) -> str:
     """The whole of report.html."""
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -45,6 +57,8 @@ def page(result: Result) -> str:
     return environment.from_string(_asset("report.html")).render(
         name=result.name,
         record=record,
+        title_block=title_block,
+        buses=len(result.grid.buses),
         learning=learning,
         proofs=Counter(extreme.proof for extreme in result.extremes),
         not_checked=not_checked_note(record["not_checked"]),

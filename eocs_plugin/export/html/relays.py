@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from eocs_plugin.export.html.cards import Cards
 from eocs_plugin.export.html.diagram import label
 from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.grid import Grid
@@ -16,6 +17,7 @@ from eocs_plugin.settings.steps import Condition, quantity
 
 _SHOWN_OTHERWISE = {"line", "name", "bus", "remote_bus", "status", "note", "severity", "verdict"}
 _SHOWN_OTHERWISE |= {"bus_name", "remote_bus_name", "outage_names", "fault_method", "not_checked"}
+_SHOWN_OTHERWISE |= {"zone", "off"}
 _HEADINGS = {
     "i_initial_ka": "Initial current",
     "i_max_ka": "Largest current",
@@ -41,7 +43,7 @@ class _Pool:
         return self.numbers.setdefault(value, len(self.numbers))
 
     def finding(self, finding: Finding) -> int:
-        return self.add((int(finding.severity), finding.code, finding.text))
+        return self.add((int(finding.severity), finding.code, finding.text, finding.action))
 
     def step(self, step: Step) -> int:
         result = quantity(step.value, step.unit)
@@ -76,8 +78,10 @@ def relays(result: Result) -> dict[str, Any]:
     for name in (name for name in ("closed", "earthed") if name in shown):
         cells = [", ".join(_labels(grid, getattr(extreme, name))) for extreme in result.extremes]
         shown = shown.assign(**{name: cells}) if any(cells) else shown.drop(columns=name)
+    if "fault_bus" in shown:
+        shown = shown.assign(fault_bus=[id_ and label(grid.bus[id_]) for id_ in shown["fault_bus"]])
     numeric = set(shown.select_dtypes("number"))
-    records = []
+    records, cards = [], Cards(result)
     for extreme, row in zip(result.extremes, shown.itertuples(index=False), strict=True):
         relay = extreme.relay
         sheet = result.sheets.get(relay.id) or Sheet(relay.id, f"Relay {relay.id}", ())
@@ -86,11 +90,13 @@ def relays(result: Result) -> dict[str, Any]:
             "line": relay.line,
             "bus": relay.bus,
             "remote": relay.remote_bus,
+            "faultBus": extreme.fault_bus,
+            **cards.of(relay, sheet),
             "outages": extreme.outages,
             "closed": extreme.closed,
             "feeding": result.feeding.get(relay.id, ()),
             "cells": [_cell(value) for value in row],
-            "findings": [pool.finding(finding) for finding in sheet.findings],
+            "findings": [pool.finding(finding) for finding in sheet.findings if finding.severity],
             "sections": [
                 (pool.add(section.title), [pool.step(step) for step in section.steps])
                 for section in sheet.sections
@@ -99,7 +105,12 @@ def relays(result: Result) -> dict[str, Any]:
         }
         records.append(record)
     columns = [_column(name, name in numeric) for name in shown.columns]
-    return {"columns": columns, "relays": records, "pool": list(pool.numbers)}
+    return {
+        "columns": columns,
+        "relays": records,
+        "pool": list(pool.numbers),
+        "devices": cards.devices(),
+    }
 
 
 def _column(name: str, numeric: bool) -> dict[str, object]:

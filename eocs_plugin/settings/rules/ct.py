@@ -1,6 +1,5 @@
 """Secondary values, from the ratios of the instrument transformers."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -17,7 +16,6 @@ from eocs_plugin.settings import (
     RuleContext,
     SettingRule,
     Stage,
-    StageType,
     formula_step,
 )
 from eocs_plugin.settings.relay_table import (
@@ -30,7 +28,7 @@ from eocs_plugin.settings.relay_table import (
 )
 from eocs_plugin.settings.rule import Columns
 from eocs_plugin.settings.sheet import Severity
-from eocs_plugin.settings.stages import STAGE_TYPES
+from eocs_plugin.settings.stages import STAGE_TYPES, secondary_column
 from eocs_plugin.settings.worksheet import Worksheet
 from eocs_plugin.tables import Layout
 
@@ -102,7 +100,7 @@ class Ct(SettingRule):
             elif stages:
                 sheet.flag("no_ct", Severity.NOTE, "no CT ratio is given, so no secondary values")
         shown = [each for each in types if self.vt_secondary_v or each.function != "distance"]
-        columns = (_secondary_column(each) for each in shown if each.column in context.columns)
+        columns = (secondary_column(each) for each in shown if each.column in context.columns)
         return context.written(["ct_ratio", *columns])
 
     def _convert(self, sheet: Worksheet, stages: list[Stage], ratio: Ratio, vn_kv: float) -> None:
@@ -114,7 +112,7 @@ class Ct(SettingRule):
         n = sheet.add(step, "ct_ratio").figure("CT ratio")
         for stage in stages:
             name, primary = stage.type.name, stage.setting.named("primary value")
-            title, column = name[0].upper() + name[1:], _secondary_column(stage.type)
+            title, column = name[0].upper() + name[1:], secondary_column(stage.type)
             if isinstance(stage, OvercurrentStage):
                 amperes = 1e3 * stage.pickup_ka / n.value
                 sheet.add(formula_step(title, "I / n", amperes, "A", I=primary, n=n), column)
@@ -125,11 +123,6 @@ class Ct(SettingRule):
                 vt = Quantity("VT ratio", 1e3 * vn_kv / self.vt_secondary_v)
                 ohms, figures = primary.value * n.value / vt.value, {"Z": primary, "n": n, "nV": vt}
                 sheet.add(formula_step(title, "Z * n / nV", ohms, "ohm", **figures), column)
-
-
-def _secondary_column(stage: StageType) -> str:
-    unit = "ohm" if stage.function == "distance" else "a"
-    return f"{re.sub('_(ka|ohm)$', '', stage.column)}_secondary_{unit}"
 
 
 def _read(

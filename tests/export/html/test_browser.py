@@ -13,6 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 from eocs_plugin import Study
 from eocs_plugin.grid.report import Note
 from tests.grids import feeder, grid_of, line, renewable
+from tests.settings import radial_feeder as breakers
 
 MARKUP = ["<script>", "</script><!--", "<b>&amp;</b>", "<img src=x>"]
 RELAY = "L2-3@2"
@@ -58,6 +59,10 @@ def drawn(page, name):
     """The ids in one of the diagram's traces."""
     script = "name => document.getElementById('diagram').data.find(t => t.name === name)?.meta"
     return page.evaluate(script, name) or []
+
+
+def pages(page):
+    return len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True)))
 
 
 def captions(page):
@@ -167,18 +172,41 @@ def test_a_long_table_has_pages_on_screen_and_all_rows_and_columns_on_paper(show
     assert sorted(first + column(page, 1)) == sorted(result.settings.index)
 
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert len(column(page, 1, "#paper table:last-of-type")) == 138
+    assert len(column(page, 1, "#paper > div > table:last-of-type")) == 138
     assert page.locator("#paper th", has_text="Zone").count() == 10
     assert page.locator("#paper td", has_text="∞").count() == 1380
 
-    def pages():
-        return len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True)))
-
+    page.get_by_label("with setting cards").uncheck()
     page.get_by_label("Filter the relays").fill("B68B69")
-    few = pages()
+    few = pages(page)
     page.get_by_label("Filter the relays").fill("B6")
     page.get_by_label("with all listed sheets").check()
-    assert few <= 4 < pages()
+    assert few <= 4 < pages(page)
+
+
+def test_paper_has_a_title_block_and_one_page_for_each_relays_card(show):
+    block = {"format": "html", "project": "<b>North</b>", "author": "Protection", "revision": 2}
+    settings = breakers.RULES | {"ct": {"ratio": "400/1"}}
+    page = show(breakers.study(settings=settings, export=[block]).run())
+    assert page.locator("#title-block dd").all_text_contents()[:2] == ["<b>North</b>", "2"]
+    assert (drawn(page, "Fuse"), drawn(page, "Zones, one colour each")) == (
+        ["BS@B"],
+        ["AB", "BC", "BS", "t"],
+    )
+    page.get_by_role("cell", name="CD@C", exact=True).click()
+    assert captions(page) == ["Relay CD@C"]
+
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    card = page.locator(".setting-card", has_text="Setting card: CD@C")
+    cells = card.locator("tbody tr").first.locator("td").all_text_contents()
+    assert cells[:5] == ["stage I", "I>>, ANSI 50", "952.38 A", "2.381 A", "0 s"]
+    expect(card).to_contain_text("stage I trips from 0.9524 kA already")
+    expect(card.locator(".title-block")).to_contain_text("Protection")
+    with_cards = pages(page)
+    page.get_by_label("with setting cards").uncheck()
+    page.keyboard.press("Escape")
+    # The title page, the table and the assumptions; before, also three cards and the chosen sheet.
+    assert (pages(page), with_cards) == (3, 3 + 3 + 1)
 
 
 def test_a_run_that_learnt_shows_its_curves_and_methods(show, ieee39):

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 from eocs_plugin.export.html.diagram import diagram
 from eocs_plugin.export.html.layout import positions
 from eocs_plugin.grid import Grid, Transformer, Winding
-from tests.grids import grid_of, line
+from tests.grids import feeder, grid_of, line
 
 
 def lattice(width, height):
@@ -85,3 +85,24 @@ def test_three_windings_meet_in_the_middle():
     path = drawn["elements"][0]["path"]
     assert path[::2] == [bus["at"] for bus in drawn["buses"]]
     assert path[1] == path[3] == pytest.approx(np.mean(path[::2], axis=0), abs=1e-3)
+
+
+def test_a_line_steps_aside_from_the_buses_that_it_passes():
+    grid = grid_of("ABC", *(line(ends, 1j) for ends in ("AB", "BC", "AC")))
+    *short, long = diagram(placed(grid, [(0, 0), (1, 0), (2, 0)]))["elements"]
+    assert [len(each["path"]) for each in short] == [2, 2]
+    assert abs(long["path"][1][1]) > 0.2
+
+
+def test_the_buses_of_one_substation_lie_apart():
+    grid = grid_of("ABCD", *(line(ends, 1j) for ends in ("AC", "BD")))
+    assert distances(positions(placed(grid, [(0, 0), (0, 0), (1, 0), (1, 0)]))[0]).min() > 0.1
+
+
+def test_unused_buses_are_left_out_and_dead_ones_are_marked():
+    grid = grid_of("ABCD", feeder("A"), line("AB", 1j), line("BC", 1j, in_service=False))
+    assert {bus["id"]: bus["live"] for bus in diagram(grid)["buses"]} == {
+        "A": True,
+        "B": True,
+        "C": False,
+    }

@@ -22,17 +22,18 @@ function h(tag, properties, ...children) {
 const plain = (text) => text.replace(/[&<>]/g, (c) => ({ "&": "&amp;", "<": "&lt;", ">": "&gt;" })[c]);
 
 const named = (item) => (item.name ? `${item.id} (${item.name})` : item.id);
+const terminalLabel = (element, bus) => `${elements.get(element).label}@${buses.get(bus).label}`;
 const figure = (number) => number.toLocaleString("en");
 const badge = (severity) => h("span", { className: `badge ${SEVERITIES[severity]}` }, SEVERITIES[severity]);
 
 for (const relay of relays) {
   relay.findings = relay.findings.map((number) => {
-    const [severity, code, text] = pool[number];
-    return { severity, name: code.replaceAll("_", " "), text };
+    const [severity, code, text, action] = pool[number];
+    return { severity, name: code.replaceAll("_", " "), text, action };
   });
   relay.severity = relay.findings[0]?.severity ?? 0;
   relay.verdict = relay.findings.map((finding) => finding.text).join("; ");
-  relay.label = `${elements.get(relay.line).label}@${buses.get(relay.bus).label}`;
+  relay.label = terminalLabel(relay.line, relay.bus);
 }
 
 /** Each kind of finding with the relays that have it, the gravest first. */

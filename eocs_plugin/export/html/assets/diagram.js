@@ -2,12 +2,14 @@
 
 const COLOURS = { relay: "#1558d6", fault: "#f59e0b", outage: "#d92332", feeds: "#0e9f58", ink: "#1b2533" };
 const LEVEL_COLOURS = ["#6c7f9c", "#7fb5c4", "#b7a3d4", "#c9b79c", "#b4bcc8"];
+const ZONE_COLOURS = ["#2a7ab0", "#e07b1a", "#2f9e55", "#8d5bbd", "#c2497f", "#1aa5a5", "#96702b", "#7f9c1f"];
 const SEVERITY_COLOURS = ["#8ea6cf", "#aab2bf", "#e9b44c", "#d9636d"];
 // Details appear once a typical branch is this many pixels long, and few enough buses are in view.
 const SYMBOLS_FROM_PX = 16;
 const FULL_SIZE_FROM_PX = 48;
 const MOST_SYMBOLS = 600;
 const WHOLE_UP_TO_BUSES = 60;
+const MOST_LABELLED = 10;
 const MOST_STRETCH = 1.6;
 const LEGEND_PX = 34;
 
@@ -17,6 +19,7 @@ const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 /** The point at this share of a branch's length, counted from `bus`. */
 function along(element, share, bus) {
   const path = bus && data.buses[element.buses[0]].id !== bus ? [...element.path].reverse() : element.path;
+  if (bus && element.buses.length === 3) return between(buses.get(bus).at, path[1], 2 * share);
   if (element.buses.length !== 2) return path[1] ?? path[0];
   const lengths = path.slice(1).map((point, i) => distance(path[i], point));
   let left = share * lengths.reduce((a, b) => a + b);
@@ -80,14 +83,41 @@ function strokes(name, branches, line) {
   return { name, x, y, line, mode: "lines", hoverinfo: "skip", meta: branches.map((branch) => branch.id) };
 }
 
+const outlined = (symbol, size, color, edge) => ({ symbol, size, color, line: { color: edge, width: 1.3 } });
+
 function dots(name, items, marker, more) {
   const [x, y] = [0, 1].map((axis) => items.map((item) => item.at[axis]));
   const hovertext = items.map((item) => plain(item.hover ?? named(item)));
   return { name, x, y, marker, hovertext, mode: "markers", hoverinfo: "text", meta: items.map((item) => item.id), ...more };
 }
 
+/** The branches that each colour is for. Zones that meet at a bus get different ones, while there are enough. */
+function zoneColours() {
+  const coloured = ZONE_COLOURS.map(() => []);
+  const [done, atBus] = [new Set(), data.buses.map(() => new Set())];
+  let turn = 0;
+  for (const relay of relays) {
+    const zone = (relay.zone ?? []).filter((id) => !done.has(id)).map((id) => elements.get(id));
+    if (!zone.length) continue;
+    const ends = zone.flatMap((element) => element.buses);
+    const choices = ZONE_COLOURS.map((_, i) => (turn + i) % ZONE_COLOURS.length);
+    const colour = choices.find((each) => ends.every((bus) => !atBus[bus].has(each))) ?? choices[0];
+    for (const bus of ends) atBus[bus].add(colour);
+    for (const element of zone) done.add(element.id);
+    coloured[colour].push(...zone);
+    turn = colour + 1;
+  }
+  return coloured.filter((branches) => branches.length);
+}
+
+/** What the frame must hold. Dead buses stay outside it. */
+function livePoints() {
+  const branches = data.elements.filter((element) => element.on && element.buses.every((bus) => data.buses[bus].live));
+  return [...data.buses.filter((bus) => bus.live).map((bus) => bus.at), ...branches.flatMap((branch) => branch.path)];
+}
+
 class Diagram {
-  #whole = around(data.buses.map((bus) => bus.at), 2, 1.12);
+  #whole = around(livePoints(), 2, 1.12);
   #view = this.#whole;
   #marks = null;
   #pixels = null;
@@ -99,9 +129,14 @@ class Diagram {
       relay.at = along(elements.get(relay.line), 0.24, relay.bus);
       relay.hover = `Relay ${relay.label}: ${SEVERITIES[relay.severity]}`;
     }
+    for (const device of data.devices) {
+      device.at = along(elements.get(device.line), 0.24, device.bus);
+      device.id = terminalLabel(device.line, device.bus);
+    }
     describeBuses();
     this.branches = data.elements.filter((element) => element.path.length > 1);
     this.levels = this.#levels();
+    this.zones = zoneColours();
     this.#draw();
     $("diagram").on("plotly_click", ({ points: [point] }) => {
       if (point.data.name.startsWith("Relay")) choose(relayById.get(point.data.meta[point.pointNumber]));
@@ -119,9 +154,9 @@ class Diagram {
     this.#marks = marks;
     if (!marks) return this.#look(this.#whole);
     const { relay, bus, line, position } = marks;
-    marks.faultAt = line === null ? buses.get(bus).at : along(elements.get(line), position, bus);
-    const ids = [relay.line, ...marks.outages, ...marks.closed, ...marks.feeding];
-    const box = around([marks.faultAt, ...ids.flatMap((id) => elements.get(id).path)], 3, 1.35);
+    marks.faultAt = line === null ? buses.get(bus)?.at : along(elements.get(line), position, bus);
+    const ids = [relay.line, ...(relay.zone ?? []), ...marks.outages, ...marks.closed, ...marks.feeding];
+    const box = around([marks.faultAt ?? relay.at, ...ids.flatMap((id) => elements.get(id).path)], 3, 1.35);
     const fits = data.buses.length <= WHOLE_UP_TO_BUSES || box.size[1] > this.#whole.size[1];
     this.#look(fits ? this.#whole : box);
   }
@@ -190,18 +225,24 @@ class Diagram {
     const [count, branchPx] = [inView(data.buses).length, Math.sqrt(this.#scale[0] * this.#scale[1])];
     const roomy = count <= WHOLE_UP_TO_BUSES || (count <= MOST_SYMBOLS && branchPx >= SYMBOLS_FROM_PX);
     const close = count <= WHOLE_UP_TO_BUSES || (roomy && branchPx >= FULL_SIZE_FROM_PX);
-    $("hint").textContent = roomy ? "Click a square to choose its relay" : "Zoom in to choose a relay";
+    const hasRelays = roomy || inView(relays).length <= WHOLE_UP_TO_BUSES;
+    $("hint").textContent = hasRelays ? "Click a square to choose its relay" : "Zoom in to choose a relay";
     const width = close ? 1.6 : roomy ? 1.2 : 0.7;
     const lines = [
       ...this.levels.map(([name, branches], i) => ({
         ...strokes(name, near(branches), { color: LEVEL_COLOURS[i], width: i ? width : 1.2 * width }),
         legendrank: i + 1,
       })).reverse(),
+      ...this.zones.map((branches, i) => ({
+        ...strokes("Zones, one colour each", near(branches), { color: ZONE_COLOURS[i], width: 1.8 * width }),
+        showlegend: i === 0,
+      })),
       strokes("Out of service", near(this.branches.filter((b) => !b.on)), { color: "#aab2bf", width, dash: "dot" }),
     ];
     // Around a chosen relay, a crowded grid steps back.
     const opacity = this.#marks && count > WHOLE_UP_TO_BUSES ? 0.62 : 1;
-    return [...lines, ...(roomy ? this.#symbols(inView, close) : [])].map((trace) => ({ opacity, ...trace }));
+    const symbols = roomy ? this.#symbols(inView, close) : hasRelays ? this.#devices(inView, 0.9) : [];
+    return [...lines, ...symbols].map((trace) => ({ opacity, ...trace }));
   }
 
   #toPixels = (point) => point.map((value, axis) => value * this.#scale[axis]);
@@ -209,7 +250,6 @@ class Diagram {
   #symbols(inView, close) {
     const scale = close ? 1 : 0.7;
     const units = (...kinds) => inView(data.elements.filter((e) => e.on && kinds.includes(e.kind)));
-    const outlined = (symbol, size, color, edge) => ({ symbol, size: size * scale, color, line: { color: edge, width: 1.3 } });
     const { centre } = this.#view;
     const seen = inView(data.buses).sort((a, b) => distance(a.at, centre) - distance(b.at, centre));
     const feeding = new Set(this.#marks?.feeding.map((id) => data.buses[elements.get(id).buses[0]]));
@@ -219,18 +259,27 @@ class Diagram {
       mode: "markers+text", text: labelled.map((bus) => plain(bus.label)), textposition: labelled.map((bus) => bus.side),
       textfont: { size: close ? 11 : 9.5 }, showlegend: false, hoverinfo: "skip",
     };
-    const handles = SEVERITY_COLOURS.map((color, severity) => {
-      const own = inView(relays).filter((relay) => relay.severity === severity);
-      return dots(`Relay: ${SEVERITIES[severity]}`, own, { symbol: "square", size: 5.5 * scale, color });
-    });
     return [
-      dots("Transformer", units("transformer"), outlined("circle", 7, "white", "#7b8799")),
-      dots("Source", units("machine", "feeder"), outlined("circle", 13, "white", "#45536a"), { hoverinfo: "skip" }),
-      dots("Renewable", units("renewable"), outlined("diamond", 12, "#e3f6ec", "#4fae7f"), { hoverinfo: "skip" }),
+      dots("Transformer", units("transformer"), outlined("circle", 7 * scale, "white", "#7b8799")),
+      dots("Source", units("machine", "feeder"), outlined("circle", 13 * scale, "white", "#45536a"), { hoverinfo: "skip" }),
+      dots("Renewable", units("renewable"), outlined("diamond", 12 * scale, "#e3f6ec", "#4fae7f"), { hoverinfo: "skip" }),
       dots("Bus", seen, { size: 6 * scale, color: "#334155" }, { showlegend: false }),
-      ...handles,
+      ...this.#devices(inView, scale),
       // Its markers are never seen, but they keep each label clear of the bus's symbol.
       dots("Label", labelled, { size: labelled.map(clearance), opacity: 0 }, labels),
+    ];
+  }
+
+  /** The relays in the colours of their verdicts, and the devices that are not ours to set. */
+  #devices(inView, scale) {
+    const fixed = (kind) => inView(data.devices).filter((device) => device.kind === kind);
+    const square = (color) =>
+      this.zones.length ? outlined("square", 10 * scale, color, COLOURS.ink) : { symbol: "square", size: 5.5 * scale, color };
+    return [
+      dots("Fuse", fixed("fuse"), outlined("hourglass", 11 * scale, "white", COLOURS.ink)),
+      dots("Fixed relay", fixed("relay"), outlined("square", 10 * scale, "white", COLOURS.ink)),
+      ...SEVERITY_COLOURS.map((color, severity) =>
+        dots(`Relay: ${SEVERITIES[severity]}`, inView(relays).filter((relay) => relay.severity === severity), square(color))),
     ];
   }
 
@@ -242,15 +291,15 @@ class Diagram {
     return [
       { ...strokes("Outage line", out, { color: COLOURS.outage, width: 3.5, dash: "6px,3px" }), ...quiet },
       { ...strokes("Closed tie", ties, { color: COLOURS.feeds, width: 3.5 }), ...quiet },
-      { ...strokes("Protected line", [elements.get(relay.line)], { color: COLOURS.relay, width: 4 }), ...quiet },
-      dots("Feeds", feeds, marker("diamond", 16, COLOURS.feeds)),
-      dots("Feeds label", feeds, { size: 14, opacity: 0 }, {
+      { ...strokes("Protected line", (relay.zone ?? [relay.line]).map((id) => elements.get(id)), { color: COLOURS.relay, width: 4 }), ...quiet },
+      dots("Feeds", feeds, marker("diamond", feeds.length > MOST_LABELLED ? 8 : 16, COLOURS.feeds)),
+      dots("Feeds label", feeds.length > MOST_LABELLED ? [] : feeds, { size: 14, opacity: 0 }, {
         ...quiet, mode: "markers+text", text: feeds.map((unit) => plain(unit.label)),
         textposition: "bottom center", textfont: { color: "#0b7d45", weight: "bold" },
       }),
       dots("Outage", out, marker("x", 14, COLOURS.outage)),
       dots("Chosen relay", [relay], marker("square", 13, COLOURS.relay), quiet),
-      dots("Fault", [{ at: faultAt, id: "Fault" }], marker("star", 21, COLOURS.fault), { hoverinfo: "skip" }),
+      dots("Fault", faultAt ? [{ at: faultAt, id: "Fault" }] : [], marker("star", 21, COLOURS.fault), { hoverinfo: "skip" }),
     ];
   }
 
@@ -259,7 +308,7 @@ class Diagram {
     const { relay, faultAt, outages, closed, feeding } = this.#marks;
     const captions = [
       [relay.at, `Relay ${relay.label}`, COLOURS.relay],
-      [faultAt, "Fault", "#b45309"],
+      ...(faultAt ? [[faultAt, "Fault", "#b45309"]] : []),
       ...outages.map((id) => [elements.get(id).at, `${elements.get(id).label} out`, COLOURS.outage]),
       ...closed.map((id) => [elements.get(id).at, `${elements.get(id).label} closed`, COLOURS.feeds]),
     ];

@@ -1,7 +1,7 @@
 // Joins the parts: which relay is chosen, and what goes on paper.
 
 const FRAGMENT = "#relay=";
-const PAPER_DIAGRAM_PX = [680, 590];
+const PAPER_DIAGRAM_PX = [700, 520];
 
 const diagram = new Diagram(choose);
 const table = new Table(choose);
@@ -47,13 +47,17 @@ addEventListener("keydown", (event) => {
 
 addEventListener("beforeprint", () => {
   const sheets = $("all-sheets").checked ? table.rows : chosen ? [chosen] : [];
-  $("paper").replaceChildren(h("div", {}, table.paperView(), sheets.map((relay) => sheetView(relay))));
+  const cards = $("all-cards").checked ? table.rows : chosen ? [chosen] : [];
+  $("paper").replaceChildren(h("div", {}, table.paperView()), ...cards.map(cardView), ...sheets.map((relay) => sheetView(relay)));
+  // A sheet would push the title block off the first page.
+  $("sheet").replaceChildren(verdictsView(() => {}));
   diagram.resize(PAPER_DIAGRAM_PX);
 });
 
 addEventListener("afterprint", () => {
   $("paper").replaceChildren();
   diagram.resize(null);
+  show(chosen);
 });
 
 $("print").onclick = () => print();

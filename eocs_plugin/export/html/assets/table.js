@@ -1,7 +1,7 @@
 // The settings table. The screen holds one page of it, and paper all of it.
 
 const PAGE_ROWS = 100;
-const PAPER_COLUMNS = 9;
+const PAPER_COLUMNS = 10;
 const collator = new Intl.Collator("en", { numeric: true });
 
 function relayCell(relay) {
@@ -84,8 +84,9 @@ class Table {
   /** All listed rows. Columns that do not fit across a page go into further tables. */
   paperView() {
     const [first, verdict, ...rest] = tableColumns;
-    const parts = [[verdict, ...rest.splice(0, 5)]];
-    while (rest.length) parts.push(rest.splice(0, PAPER_COLUMNS));
+    const parts = [[verdict, ...rest.splice(0, rest.length <= 7 ? 7 : 5)]];
+    const each = Math.ceil(rest.length / Math.ceil(rest.length / PAPER_COLUMNS));
+    while (rest.length) parts.push(rest.splice(0, each));
     const all = this.rows.length === relays.length;
     const title = all ? "Settings" : `Settings of ${figure(this.rows.length)} of the ${figure(relays.length)} relays`;
     return [h("h2", {}, title), ...parts.map((part) => tableView([first, ...part], this.rows))];
