@@ -107,8 +107,8 @@ def judge(
     needed = required.sensitivity_rule.sensitivity
     smallest = required.smallest(
         relay
-        for relay, setting in matched.settings.items()
-        if setting.pickup_ka and relay in required.stages and needed
+        for relay in required.stages  # These know which way they look, and a name does not.
+        if (setting := matched.settings.get(relay)) and setting.pickup_ka and needed
         if not (brief and _was_sensitive(setting, needed) is False)
     )
     in_force = {relay: setting.stages for relay, setting in matched.settings.items()}

@@ -12,6 +12,7 @@ import yaml
 from eocs_plugin import wording
 from eocs_plugin.errors import InputError
 from eocs_plugin.grid import GridSource, ImportReport, Line, Machine
+from eocs_plugin.grid.model import Coupler
 from eocs_plugin.grid.names import Aliases
 from eocs_plugin.plugins import Plugins
 from eocs_plugin.scenario.condition import OperatingCondition, apply, prepare
@@ -104,7 +105,9 @@ def starter(grid_source: object, plugins: Plugins, folder: Path) -> str:
         at_breakers = replace(scenario, relays=Breakers())
         with suppress(InputError):  # None of the breakers may be usable.
             changed = apply(at_breakers, condition.source_grid, ImportReport())
-            condition = changed if changed.relays else condition
+            # A bus-branch model may mark its couplers, and leave out the breakers of all bays.
+            kinds = {type(changed.grid.element[relay.line]) for relay in changed.relays}
+            condition = changed if kinds - {Coupler} else condition
     lines = sum(1 for _ in condition.grid.working(Line))
     return _TEMPLATE.format(
         version=VERSION,

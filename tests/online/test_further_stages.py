@@ -115,3 +115,8 @@ def test_a_watch_flags_a_stage_that_an_outage_blinds_and_remembers_it(tmp_path):
     assert "stage III: sensitivity at its zone's weakest point is 1.349" in flag["detail"]
     proposed = pd.read_csv(tmp_path / "proposed.csv", index_col="relay")
     assert proposed.loc["CD@C", "stage3_s"] == 0.6
+
+
+def test_the_sensitivity_of_an_incomers_stage_1_is_taken_in_front_of_it():
+    loaded = study(relays={"at": ["AB@A", "BC@C"]})
+    assert concerns(loaded.check(loaded.run().settings)) == set()

@@ -117,7 +117,7 @@ def test_nothing_is_unflagged_and_no_pickup_lies_below_load(seed):
     ("factors", "kind"),
     [
         ({"pickup_ka": 0.6}, "overreach"),
-        ({"stage3_s": 0.01, "stage3_ka": 0.5, "pickup_ka": 99}, "order"),
+        ({"stage3_s": 0.01, "stage2_ka": 99, "pickup_ka": 99}, "order"),
         (dict.fromkeys(COLUMNS, 9), "blind"),
     ],
 )
@@ -125,4 +125,5 @@ def test_the_flags_do_not_excuse_spoilt_settings(factors, kind):
     study, breakers = random_study(0)
     result = study.run()
     spoilt = result.settings.assign(**{c: f * result.settings[c] for c, f in factors.items()})
+    spoilt["stage3_s"] = spoilt["stage3_s"].round(1).clip(lower=0.1)  # at 0.01, all become equal
     assert kind in {key[0] for key in unflagged(result, breakers, spoilt)}

@@ -73,7 +73,7 @@ def test_a_dry_run_prints_the_table_and_changes_nothing(model, scenario):
     assert application.printed[3].split()[:5] == ["AB@A", "ok", "4.015", "4.015", "4.818"]
     assert "Would set R at AB@A, stage I>>: from 4000.0 A to 481" in application.printed[-2]
     assert application.warnings[2:] == ["The project has no relay at AB@B, BC@B, BC@C"]
-    assert application.warnings[0].startswith("earth faults are not covered")
+    assert application.warnings[1].startswith("earth faults are not covered")
     assert application.writes == []
 
 
