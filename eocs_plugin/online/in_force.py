@@ -165,7 +165,7 @@ def _further(table: Table, row: Row) -> dict[str, float]:
         if value:
             found[kind.column] = value
         if value and kind.delay_column:
-            if (delay_s := relay_table.number(table, row, kind.delay_column)) is None:
+            if (delay_s := relay_table.time_s(table, row, kind.delay_column)) is None:
                 cause = f"{kind.name} needs its delay in seconds, in a column {kind.delay_column}"
                 raise InputError(table.problem(row, kind.delay_column, cause))
             found[kind.delay_column] = delay_s

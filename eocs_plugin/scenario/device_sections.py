@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from eocs_plugin.component import Options
 from eocs_plugin.grid.relays import FixedDevice
 from eocs_plugin.grid.time_current import Curve, DefiniteTime, TimeCurrent, TimeTable
-from eocs_plugin.scenario.values import Names, as_list
+from eocs_plugin.scenario.values import AnyCase, Names, as_list
 
 _SomeNames = Annotated[Names, Field(min_length=1)]
 
@@ -17,7 +17,7 @@ class Breakers(Options):
     """Relays exist only at circuit breakers."""
 
     at: Annotated[
-        Annotated[Literal["breakers"], Tag("word")] | Annotated[_SomeNames, Tag("list")],
+        Annotated[Literal["breakers"], AnyCase, Tag("word")] | Annotated[_SomeNames, Tag("list")],
         Discriminator(lambda value: "word" if isinstance(value, str) else "list"),
     ] = "breakers"
     """`breakers` for those that the grid's file marks, or a list to use in their place."""
@@ -59,7 +59,7 @@ class Device(Options):
 
     at: _SomeNames
     """`ELEMENT@BUS`, or a list of places that have the same device."""
-    kind: Literal["fuse", "relay"]
+    kind: Annotated[Literal["fuse", "relay"], AnyCase]
     """A relay has a breaker, which ends a zone. A fuse lies within a zone."""
     stages: _Stages = ()
     """Its definite-time stages for phase currents."""

@@ -16,6 +16,8 @@ def _as_text(value: object) -> object:
     return str(value).lower() if isinstance(value, Real) else value
 
 
+AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+
 Name = Annotated[
     str,
     Field(min_length=1),

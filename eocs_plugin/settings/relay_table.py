@@ -74,6 +74,7 @@ STAGE_COLUMNS = {k: v for kind in STAGE_TYPES[1:] for k, v in _stage_columns(kin
 
 _NO_VALUE = {"-", "\u2013", "\u2014", "n/a", "none", "off"}
 _UNIT = re.compile(r"(?i)(?<=[\d.,]) ?(ka|a|amps?|amperes?)$")
+_TIME_UNIT = re.compile(r"(?i)(?<=[\d.,]) ?(ms|s|sec)$")
 # No CT has a primary of 1.2 A, so 1.200 is thousands. A spreadsheet saves 600:5 as 600:05:00.
 _RATIO = re.compile(r"([1-9]\d{0,2}[.,']\d{3}|\d+([.,]\d\d?)?)a?[/:](\d+([.,]\d+)?)(a|:00)?")
 
@@ -117,6 +118,14 @@ def relay_name(table: Table, row: Row) -> str:
 def number(table: Table, row: Row, key: str) -> float | None:
     """A number of 0 or more that has no unit. `None` where the cell says that there is none."""
     return _size(table, row, key, table.text(row, key), is_large=False)
+
+
+def time_s(table: Table, row: Row, key: str) -> float | None:
+    """A time in seconds, or in the cell's own ``ms``."""
+    text = table.text(row, key)
+    unit = _TIME_UNIT.search(text)
+    value = _size(table, row, key, _TIME_UNIT.sub("", text), is_large=False)
+    return value / 1000 if value and unit and unit[1].lower() == "ms" else value
 
 
 def current_ka(table: Table, row: Row, key: str) -> float | None:

@@ -82,7 +82,9 @@ def test_zones_and_earth_stages_are_judged_even_where_the_scenario_has_no_such_r
 
 def test_stages_are_read_in_amperes_and_need_their_delay(feeder, tmp_path):
     file = tmp_path / "typed.csv"
-    file.write_text("Relay;Pickup A;Stage III pickup (A);Stage III delay (s)\nCD@C;950;150;0,6\n")
+    file.write_text(
+        "Relay;Pickup A;Stage III pickup (A);Stage III delay (s)\nCD@C;950;150;600 ms\n"
+    )
     assert ("CD@C", "stage III", "load") in concerns(feeder[0].check(file))
     file.write_text("relay,stage3_ka\nCD@C,0.3\n")
     with pytest.raises(InputError, match="stage III needs its delay"):

@@ -17,9 +17,7 @@ from eocs_plugin.settings import (
     checks,
     formula_step,
 )
-from eocs_plugin.settings.currents import (
-    Pair,
-)
+from eocs_plugin.settings.currents import Pair
 from eocs_plugin.settings.grading import delay_after, grade, within_delay
 from eocs_plugin.settings.rule import Columns
 from eocs_plugin.settings.rules.load import NO_LOAD

@@ -89,8 +89,8 @@ class Reaches:
         self.lines = self._protected_lines(faults.zones)
         self.zones = zones = zones_of(faults.zones, faults.protection, list(self.lines))
         currents = RelayCurrents(faults, "phase", rule.fault_types, other_zones=zones)
-        listed = [relay for relay in context.relays if relay in self.lines]
         self.currents = currents
+        listed = [relay for relay in context.relays if relay in self.lines]
         self.with_infeed = currents.with_infeed(
             [r for r in zones.downstream(listed) if r in self.lines]
         )
