@@ -17,10 +17,12 @@ from eocs_plugin.search import Search
 from eocs_plugin.search.baselines import Genetic, LocalEnumeration
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.exhaustive import Exhaustive
-from eocs_plugin.settings import SettingRule
+from eocs_plugin.settings import InverseCurve, SettingRule
+from eocs_plugin.settings.curves import CURVES
 from eocs_plugin.settings.rules.ct import Ct
 from eocs_plugin.settings.rules.distance import Distance
 from eocs_plugin.settings.rules.earth import Earth1, Earth2
+from eocs_plugin.settings.rules.inverse_time import InverseTimeRule
 from eocs_plugin.settings.rules.load import Load
 from eocs_plugin.settings.rules.ranges import Ranges
 from eocs_plugin.settings.rules.stage1 import Stage1
@@ -61,7 +63,24 @@ def eocs_networks() -> list[Deferred]:
 
 @hookimpl
 def eocs_setting_rules() -> list[type[SettingRule]]:
-    return [Stage1, Stage1Checks, Load, Stage2, Stage3, Earth1, Earth2, Distance, Ranges, Ct]
+    return [
+        Stage1,
+        Stage1Checks,
+        Load,
+        Stage2,
+        Stage3,
+        Earth1,
+        Earth2,
+        Distance,
+        InverseTimeRule,
+        Ranges,
+        Ct,
+    ]
+
+
+@hookimpl
+def eocs_curves() -> list[type[InverseCurve]]:
+    return list(CURVES)
 
 
 @hookimpl

@@ -15,6 +15,9 @@ from pydantic_core import CoreSchema
 Progress = Callable[[str, int, int], None]
 """Called with a task's title, how many of its steps are done, and how many there are."""
 
+SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+"""The words that switch a section on or off."""
+
 
 def no_progress(title: str, done: int, total: int) -> None:
     """The `Progress` of a caller that shows none."""

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from eocs_plugin.grid import GridFormat
     from eocs_plugin.learning.options import Architecture, Labeller
     from eocs_plugin.search import Search
-    from eocs_plugin.settings import SettingRule
+    from eocs_plugin.settings import InverseCurve, SettingRule
 
 hookspec = pluggy.HookspecMarker("eocs")
 hookimpl = pluggy.HookimplMarker("eocs")
@@ -65,6 +65,12 @@ def eocs_networks() -> Iterable[type[Architecture] | Deferred]:
 @hookspec
 def eocs_setting_rules() -> Iterable[type[SettingRule] | Deferred]:
     """Rules that turn currents into settings, each switched on by its name under ``settings``."""
+    return ()
+
+
+@hookspec
+def eocs_curves() -> Iterable[type[InverseCurve] | Deferred]:
+    """Shapes of inverse-time stages, chosen by ``settings.inverse_time.curve``."""
     return ()
 
 

@@ -28,6 +28,7 @@ _KINDS = {
     "eocs_labellers": ("learning.options.Labeller", "labeller"),
     "eocs_networks": ("learning.options.Architecture", "network"),
     "eocs_setting_rules": ("settings.rule.SettingRule", "setting rule"),
+    "eocs_curves": ("settings.curves.InverseCurve", "curve"),
     "eocs_executors": ("executor.Executor", "executor"),
     "eocs_exporters": ("export.exporter.Exporter", "exporter"),
 }

@@ -20,6 +20,7 @@ from eocs_plugin.grid.relays import Protection
 from eocs_plugin.grid.report import Note
 from eocs_plugin.search import WorstCase
 from eocs_plugin.settings import Stage, StageType
+from eocs_plugin.settings.pair_margin import coordination_table
 from eocs_plugin.settings.sheet import Sheet
 from eocs_plugin.settings.stages import STAGE_TYPES
 from eocs_plugin.settings.table import calculation_table, stages_in
@@ -84,6 +85,14 @@ class Result:
     def calculation(self) -> pd.DataFrame:
         """Every step of every sheet, with its deciding fault, outages and proof status."""
         return calculation_table(self.sheets.values())
+
+    @property
+    def coordination(self) -> pd.DataFrame:
+        """The least margin of each pair of inverse-time relays, as in coordination.csv."""
+        pairs = (each for sheet in self.sheets.values() for each in sheet.margins)
+        return coordination_table(
+            {(p.function, p.primary.id, p.backup.id): p for p in pairs}.values()
+        )
 
     def write(self, folder: str | PathLike[str]) -> list[Path]:
         """Write every export and run.json, all or none, in place of an earlier run's files.

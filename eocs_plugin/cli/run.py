@@ -75,6 +75,10 @@ def _summary(result: Result) -> list[str]:
     unexplained = settings[(settings["note"] == "") & (settings["severity"] == Severity.WARNING)]
     for verdict, group in unexplained.groupby("verdict") if _is_plain(result) else ():
         lines.append(f"{wording.some(list(group.index), 4)}: {verdict}")
+    if any(kind.is_inverse for kind in result.stage_types):
+        pairs = result.coordination
+        held = f"{(pairs['finding'] == '').sum():,} of {wording.count(len(pairs), 'pair')}"
+        lines.append(f"Inverse time: {held} keep their margin; coordination.csv has each")
     lines += [*_findings(result), not_checked_note(result.record["not_checked"])]
     topics: Counter[str] = Counter(note.topic for note in result.notes)
     nouns = {"assumed": "assumption", "left out": "omission"}
@@ -91,7 +95,7 @@ def _overview(result: Result, named: Aliases) -> pd.DataFrame:
 
     settings, headings = result.settings, dict[str, str]()
     for stage in result.stage_types:
-        units = "ohm" if stage.function == "distance" else "kA", "s"
+        units = "ohm" if stage.function == "distance" else "kA", "TMS" if stage.is_inverse else "s"
         headings |= {
             c: f"{stage.abbreviation} {u}" for c, u in zip(stage.columns, units, strict=False)
         }

@@ -7,6 +7,7 @@ from eocs_plugin.result import SETTINGS_FILE, Result
 from eocs_plugin.tables import CsvFormat
 
 CALCULATION_FILE = "calculation.csv"
+COORDINATION_FILE = "coordination.csv"
 
 
 class Csv(CsvFormat, Exporter):
@@ -18,4 +19,6 @@ class Csv(CsvFormat, Exporter):
         files = {SETTINGS_FILE: self.file(result.settings)}
         if len(result.rules) > 1:  # for stage I alone, settings.csv says it all
             files[CALCULATION_FILE] = self.file(result.calculation)
+        if any(kind.is_inverse for kind in result.stage_types):
+            files[COORDINATION_FILE] = self.file(result.coordination)
         return files

@@ -1,13 +1,16 @@
 """How long a protective device takes to clear a current."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Times = NDArray[np.float64]
+_BEYOND_ANY_KA = 1e6
 
 
 class Curve(Protocol):
@@ -41,6 +44,18 @@ class TimeTable:
     corners_ka: tuple[float, ...]
     times_s: tuple[float, ...]
 
+    @classmethod
+    def of(cls, points: Iterable[tuple[float, float]], unit: str = "") -> "TimeTable":
+        """From currents and times in any order. A `ValueError` says if they are no curve."""
+        rising = sorted(points)
+        for (low, low_s), (high, high_s) in pairwise(rising):
+            if low == high or high_s > low_s:
+                raise ValueError(
+                    "each higher current of the points needs the same or a shorter time, but "
+                    f"{low:g}{unit} has {low_s:g} s and {high:g}{unit} has {high_s:g} s"
+                )
+        return cls(*zip(*rising, strict=True))
+
     def time_s(self, current_ka: ArrayLike) -> Times:
         at = np.log(np.maximum(current_ka, self.corners_ka[0]))
         inside_s = np.exp(np.interp(at, np.log(self.corners_ka), np.log(self.times_s)))
@@ -66,7 +81,7 @@ class TimeCurrent:
     def current_ka(self, within_s: float) -> float:
         """The least current that it clears within this time. Infinite if there is none."""
         within_s, low_ka = within_s * (1 + 1e-12), 0.0
-        for high_ka in self.corners_ka:
+        for high_ka in (*self.corners_ka, _BEYOND_ANY_KA):
             if self.time_s(high_ka) <= within_s:
                 while low_ka < (middle_ka := (low_ka + high_ka) / 2) < high_ka:
                     is_enough = self.time_s(middle_ka) <= within_s

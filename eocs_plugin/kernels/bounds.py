@@ -199,6 +199,7 @@ def _bound_modes(
             most = max(most, cabs(centre) + spread)
         else:
             least = max(least, cabs(centre) - spread)
+    least += query.offset_ka
     return objective_bound(query.n_numerator > 0, figures.level, most, least, radius)
 
 

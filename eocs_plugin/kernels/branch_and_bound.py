@@ -19,6 +19,8 @@ from eocs_plugin.kernels.steps import enter, solve_unless_below
 from eocs_plugin.kernels.vectors import copy
 from eocs_plugin.kernels.workspace import Workspace
 
+_THIRD_TURN = complex(-0.5, 0.75**0.5)
+
 
 @kernel
 def search_batch(network: NetworkData, work: Workspace, batch: Batch) -> None:
@@ -99,7 +101,7 @@ def evaluate_sets(
     """Solve a batch's only query for each of `sets`, which are padded with -1.
 
     Row 0 of `found` gets the objective, or NaN for a forbidden set. Row 1 gets what `solve`
-    says of the solutions.
+    says of the solutions. If there are six more rows, they get what `_read` says.
     """
     found[0], found[1] = NO_VALUE if batch.queries[0].n_denominator else 0.0, ONE_SOLUTION
     batch.results[0].infeed = start_query(network, work, batch, 0)
@@ -113,5 +115,20 @@ def evaluate_sets(
             descend(network, work, step)
         if outcome == ALLOWED:
             found[0, row], found[1, row] = solve(network, work, depth, False)
+            if len(found) > 2:
+                _read(work, found, row)
         elif outcome == FORBIDDEN:
             found[0, row] = np.nan
+
+
+@subkernel
+def _read(work: Workspace, found: Reals, row: int) -> None:
+    """For the numerator and then the denominator: its size, and its first sequence's phasor."""
+    query, trial = work.local.query[0], work.trial
+    for side in range(2):
+        first, count = side * query.n_numerator, query.n_denominator if side else query.n_numerator
+        phasor, turn = 0j, 1 + 0j
+        for phase in range(first, first + count):
+            phasor, turn = phasor + turn * trial.centre[phase], turn * _THIRD_TURN
+        found[2 + 3 * side, row] = trial.extremes[side]
+        found[3 + 3 * side, row], found[4 + 3 * side, row] = phasor.real, phasor.imag

@@ -29,6 +29,8 @@ NO_VOLTAGE_PU = 1e-6
 """A converter with less than this has no voltage, so that rounding errors cannot excite it."""
 ROUNDING_PU = 1e-4
 """A current below this may be a rounding error, so the topology is asked whether it can flow."""
+LEAST_OFFSET_KA = 1e-6
+"""An offset up to this only keeps a denominator from being zero, and changes no ratio."""
 NEGLIGIBLE_PU = 1e-9
 """A loop with less admittance than this is open."""
 SLOPE_CELL_PU = 1 / 32

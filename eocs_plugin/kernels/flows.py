@@ -6,7 +6,7 @@ They are worked out block by block, when a block is opened.
 from eocs_plugin.kernels.blocks import note_open, positions, summary_block
 from eocs_plugin.kernels.columns import fetch_modes, read_modes
 from eocs_plugin.kernels.compiler import Reals, cabs, cabs2, subkernel
-from eocs_plugin.kernels.constants import FEW_CONVERTERS
+from eocs_plugin.kernels.constants import FEW_CONVERTERS, LEAST_OFFSET_KA
 from eocs_plugin.kernels.inputs import Modes, NetworkData
 from eocs_plugin.kernels.lu import solve_driven
 from eocs_plugin.kernels.outage_set import approach
@@ -143,7 +143,8 @@ def is_constant(network: NetworkData, work: Workspace) -> bool:
     """Whether the objective's two relays are in series, so that no outage changes their ratio."""
     query, counts, rows = work.local.query[0], work.local.counts[0], work.flows.rows[0]
     value, transfer = work.conditions.value[0], work.conditions.transfer[0]
-    phases = query.n_numerator if query.n_numerator == query.n_denominator else 0
+    is_ratio = query.n_numerator == query.n_denominator and query.offset_ka <= LEAST_OFFSET_KA
+    phases = query.n_numerator if is_ratio else 0
     apart, together, layer = 0.0, 0.0, network.modes.layer
     for top in range(phases):
         apart += cabs2(value[counts.converters + top] - value[counts.converters + phases + top])

@@ -155,6 +155,8 @@ class PackedQuery(NamedTuple):
     end_term: int
     first_extra: int
     end_extra: int
+    offset_ka: float
+    """Is added to the denominator."""
     known: float
     """No set need be found whose objective is within the tolerance of this, or below it."""
 

@@ -44,6 +44,7 @@ def solve(network: NetworkData, work: Workspace, depth: int, is_unique: bool) ->
         count, solutions = find_solutions(network.converters, equations, trial.iteration)
         is_unique = False
     objective, fault = NO_VALUE, counts.rows - 1
+    trial.extremes[0], trial.extremes[1] = 0.0, np.inf
     # With no path to earth there is no fault, and nothing that fixed converters could add to.
     own_pu = conditions.transfer[depth, fault, counts.converters + fault]
     is_idle = network.fixed_converters and not cabs(own_pu) > NEGLIGIBLE_PU
@@ -110,17 +111,22 @@ def fill_centres(work: Workspace, depth: int, current_pu: Phasors, are_on: int) 
 def _objective(network: NetworkData, work: Workspace, depth: int) -> float:
     """The objective of the currents in `work.trial`."""
     most, least, seen = objective_range(work)
+    offset_ka, extremes = work.local.query[0].offset_ka, work.trial.extremes
     if seen < NO_CURRENT_KA or is_rounding_error(network, work, depth, True, seen):
-        return NO_VALUE
+        if not offset_ka:
+            return NO_VALUE
+        least = offset_ka
+    extremes[1] = min(extremes[1], least - offset_ka)
     if most < NO_CURRENT_KA or is_rounding_error(network, work, depth, False, most):
         return 0.0
+    extremes[0] = max(extremes[0], most)
     objective = most / max(least, NO_CURRENT_KA)
     return objective if objective < np.inf else np.inf
 
 
 @subkernel
 def objective_range(work: Workspace) -> tuple[float, float, float]:
-    """The most that the numerator can be, and the least and the most of the denominator."""
+    """The most of the numerator, the least of the denominator, and the most of its current."""
     centre, radius, query = work.trial.centre, work.trial.radius, work.local.query[0]
     most = 0.0 if query.n_numerator else 1.0
     least = seen = 0.0 if query.n_denominator else 1.0
@@ -132,7 +138,7 @@ def objective_range(work: Workspace) -> tuple[float, float, float]:
             most = max(most, middle + radius[phase])
         else:
             least, seen = max(least, middle - radius[phase]), max(seen, middle + radius[phase])
-    return most, least, seen
+    return most, least + query.offset_ka, seen
 
 
 @subkernel

@@ -67,9 +67,9 @@ def _fill_screen(network: NetworkData, work: Workspace, depth: int, block: int) 
             for c in range(len(most)):
                 transfer[c] = max(squares[c], transfer[c])
         else:
-            along = centre * (1 / cabs(centre))
+            along, offset_ka = centre * (1 / cabs(centre)), query.offset_ka
             for c in range(len(most)):
-                least[c] = real[c] * along.real + imag[c] * along.imag
+                least[c] = real[c] * along.real + imag[c] * along.imag + offset_ka
     level = work.enclosures.figures[depth].level
     add_squares(flow, layer, rows[counts.phases])
     for values in most, transfer, flow:

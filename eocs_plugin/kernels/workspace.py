@@ -172,6 +172,8 @@ class Trial(NamedTuple):
     centre: Phasors
     """With `radius`, a disc for each phase that holds its current."""
     radius: Reals
+    extremes: Reals
+    """Of all solutions: the most of the numerator, and the least of the denominator itself."""
     gain: Phasors
     mode: Ints
     response: Phasors
@@ -229,6 +231,7 @@ def new_workspace(network: NetworkData, k: int, converters: int) -> Workspace:
             iteration=new_iteration(network.converters, converters, held),
             centre=np.zeros(MOST_PHASES, complex),
             radius=np.zeros(MOST_PHASES),
+            extremes=np.zeros(2),
             gain=np.zeros(converters, complex),
             mode=np.zeros(2 * MOST_MODES, np.int64),
             response=np.zeros((2 * MOST_MODES, 2 * MOST_MODES), complex),

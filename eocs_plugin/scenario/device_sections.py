@@ -1,6 +1,5 @@
 """The scenario's keys that say where relays are, and which devices are not ours to set."""
 
-from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -76,25 +75,15 @@ class Device(Options):
             raise ValueError("give its stages, or the points of its time-current table")
         if self.kind == "fuse" and self.earth_stages:
             raise ValueError("a fuse has no earth_stages")
-        for low, high in pairwise(self._rising):
-            if low.current_ka == high.current_ka or high.time_s > low.time_s:
-                raise ValueError(
-                    "each higher current of the points needs the same or a shorter time, but "
-                    f"{low.current_ka:g} kA has {low.time_s:g} s "
-                    f"and {high.current_ka:g} kA has {high.time_s:g} s"
-                )
+        self.fixed()
         return self
 
     def fixed(self) -> FixedDevice:
-        table = [(point.current_ka, point.time_s) for point in self._rising]
-        tables = [TimeTable(*zip(*table, strict=True))] if table else []
+        table = [(point.current_ka, point.time_s) for point in self.points]
+        tables = [TimeTable.of(table, " kA")] if table else []
         phase = TimeCurrent((*_definite(self.stages), *tables))
         earth = phase if self.kind == "fuse" else TimeCurrent(_definite(self.earth_stages))
         return FixedDevice(self.kind, phase, earth, self.margin_s)
-
-    @property
-    def _rising(self) -> list[CurvePoint]:
-        return sorted(self.points, key=lambda point: point.current_ka)
 
 
 def _definite(stages: tuple[FixedStage, ...]) -> tuple[Curve, ...]:

@@ -8,6 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar
 
+from eocs_plugin.component import SWITCH
 from eocs_plugin.errors import InputError
 from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.faults import RenewableModel
@@ -30,7 +31,6 @@ _GRID_KEY = re.compile(r"""^[ {]*["']?grid["']? *:""", re.MULTILINE)
 _RESOLVED_JSON = re.compile(r'\s*\{\s*"version": *\d+,\s*"grid":\s*\{\s*"path"')
 _NEVER_MERGED = {("grid", "path"), ("renewables",), ("export",), ("relays",), ("devices",)}
 """A mapping here is a live grid, or stands where a list can."""
-_SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def shipped() -> dict[str, Path]:
@@ -198,7 +198,7 @@ def _rules(checker: Checker, value: object) -> list[SettingRule | None]:
     first = checker.component(key, SettingRule, "setting rule", sections.FIRST_RULE)
     rules = [checker.options(key, first, values, beside=others) if first else None]
     on = {
-        name: _SWITCH.get(str(given).lower()) if isinstance(given, bool | str) else None
+        name: SWITCH.get(str(given).lower()) if isinstance(given, bool | str) else None
         for name, given in values.items()
         if name in others
     }

@@ -215,6 +215,7 @@ def _pack(
         end_term=len(terms),
         first_extra=first_extra,
         end_extra=len(extras),
+        offset_ka=query.offset_ka,
         known=query.objective(query.known) if query.known else 0.0,
     )
 

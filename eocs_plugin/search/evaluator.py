@@ -72,6 +72,18 @@ class OutageEvaluator:
         """`best`, for the relay's largest current for a three-phase fault on its remote bus."""
         return WorstCase.of(relay, self.best(largest_current(relay), sets, proof))
 
+    def solve_padded(
+        self, query: CurrentQuery, padded: Ints, rows: int = 2
+    ) -> tuple[Reals, Infeed]:
+        """What the kernel `evaluate_sets` gives for sets that are checked and padded with -1."""
+        engine = self._engine
+        batch, found = (
+            make_batch(engine.network, [query], engine.k, 0.0),
+            np.zeros((rows, len(padded))),
+        )
+        engine.call(evaluate_sets, batch, padded, found)
+        return found, INFEEDS[batch.results["infeed"][0]]
+
     def _solve(self, query: CurrentQuery, sets: Sequence[Positions]) -> tuple[Reals, Ints, Infeed]:
         engine, count = self._engine, len(self._contingencies.candidates)
         padded = np.full((len(sets), engine.k), -1)
@@ -79,6 +91,5 @@ class OutageEvaluator:
             if not len({c for c in outages if 0 <= c < count}) == len(outages) <= engine.k:
                 raise ValueError(f"{outages} are not at most {engine.k} different candidates")
             row[: len(outages)] = outages
-        batch, found = make_batch(engine.network, [query], engine.k, 0.0), np.zeros((2, len(sets)))
-        engine.call(evaluate_sets, batch, padded, found)
-        return found[0], found[1].astype(np.int64), INFEEDS[batch.results["infeed"][0]]
+        found, infeed = self.solve_padded(query, padded)
+        return found[0], found[1].astype(np.int64), infeed

@@ -115,6 +115,8 @@ class ReferenceEvaluator:
         fault, one = Fault(solver, self._location, self._converters), np.ones(1)
         most_ka = self._read(solver, fault, numerator)[1] if numerator else one
         least_ka, seen_ka = self._read(solver, fault, denominator) if denominator else (one, one)
+        if offset_ka := self.query.offset_ka:
+            seen_ka = least_ka = np.where(seen_ka > 0, np.maximum(least_ka, 0), 0) + offset_ka
         if not seen_ka.any():
             return NO_VALUE, ONE_SOLUTION
         objectives = np.where(seen_ka > 0, most_ka / np.maximum(least_ka, NO_CURRENT_KA), NO_VALUE)

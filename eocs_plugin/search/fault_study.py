@@ -13,7 +13,7 @@ from itertools import chain, combinations
 import numpy as np
 
 from eocs_plugin.component import Progress, no_progress
-from eocs_plugin.errors import InputError, did_you_mean
+from eocs_plugin.errors import InputError
 from eocs_plugin.executor import Executor, Threads
 from eocs_plugin.faults import FaultMethod, Network
 from eocs_plugin.faults.coupling import earthing_id, with_earthed
@@ -28,7 +28,7 @@ from eocs_plugin.kernels.compiler import Reals
 from eocs_plugin.search import earthed as earthing
 from eocs_plugin.search import worst_case
 from eocs_plugin.search.checkpoint import Checkpoint, CheckpointKey
-from eocs_plugin.search.evaluator import OutageEvaluator
+from eocs_plugin.search.given_sets import GivenSets
 from eocs_plugin.search.interface import QuerySearch, QuerySolver, Search, by_network, solve_in_jobs
 from eocs_plugin.search.queries import (
     ContingencySet,
@@ -38,7 +38,7 @@ from eocs_plugin.search.queries import (
     largest_current,
     most_extreme,
 )
-from eocs_plugin.search.validation import CAN_GO_OUT, causes_against
+from eocs_plugin.search.validation import causes_against
 from eocs_plugin.search.zone_exits import worst_at_exits
 
 _MOST_KEPT_ELEMENTS = 20_000
@@ -80,7 +80,7 @@ class FaultStudy:
     def __post_init__(self) -> None:
         self._reported: set[Network] = set()
         self._solvers: dict[tuple[Network, tuple[str, ...]], QuerySolver] = {}
-        self._evaluators: dict[tuple[Network, int], OutageEvaluator] = {}
+        self.given_sets = GivenSets(self.grid, self.contingencies.k)
         self._results: dict[Case, dict[CurrentQuery, QueryResult]] = {"max": {}, "min": {}}
         self._with_ties: dict[tuple[str, ...], FaultStudy] = {}
         self._with_k: dict[int, FaultStudy] = {}
@@ -246,7 +246,7 @@ class FaultStudy:
         """A relay's worst type of fault under the outages that were guessed for three phases."""
         queries = [largest_current(relay, kind) for kind in self.fault_types]
         changes, by_type = (*guess.outages, *guess.closed), dict[FaultType, QueryResult]()
-        out = self._coupled_out(changes) if self.contingencies.earthed_circuits else []
+        out = self.coupled_out(changes) if self.contingencies.earthed_circuits else []
         for lines in earthing.choices(out):
             currents_ka = self.currents(queries, [(), changes], earthed=lines).T.tolist()
             for kind, ka in zip(self.fault_types, currents_ka, strict=True):
@@ -284,8 +284,10 @@ class FaultStudy:
         for ties, rows in by_ties.items():
             study, sets = self.with_closed(ties), [set(outage_sets[row]) - ties for row in rows]
             for ids in sets if earthed else ():
-                ids |= {earthing_id(line) for line in study._coupled_out(ids) if line in earthed}
-            values[rows] = study._currents(queries, sets, case)
+                ids |= {earthing_id(line) for line in study.coupled_out(ids) if line in earthed}
+            values[rows] = study.given_sets.values(
+                list(study.by_network(queries, case)), queries, sets
+            )
         return values
 
     def searched(
@@ -324,7 +326,7 @@ class FaultStudy:
     def _earthed_network(self, ties: Collection[str]) -> Network:
         return self.with_closed(ties).network("max", SEQUENCES["1ph"])
 
-    def _coupled_out(self, outages: Collection[str]) -> list[str]:
+    def coupled_out(self, outages: Collection[str]) -> list[str]:
         """The coupled circuits that are out with these outages."""
         grid = self.grid
         lines = coupled_lines(grid.couplings)
@@ -351,24 +353,6 @@ class FaultStudy:
             found |= {query: replace(found[query], proof="heuristic") for query in to_earth}
         return found
 
-    def _currents(
-        self, queries: Sequence[CurrentQuery], outage_sets: Sequence[Collection[str]], case: Case
-    ) -> Reals:
-        numbered = [sorted({self._outage_number(id_) for id_ in ids}) for ids in outage_sets]
-        size = max([self.contingencies.k, *map(len, numbered)])
-        columns = {}
-        for network, part in self._by_network(queries, case):
-            if (evaluator := self._evaluators.get((network, size))) is None:
-                singles = ContingencySet(size, tuple((id_,) for id_ in self._outage_numbers))
-                evaluator = self._evaluators[network, size] = OutageEvaluator(network, singles)
-            for query in part:
-                values = columns[query] = evaluator.values(replace(query, goal="max"), numbered)
-                is_out = [not query.protected.isdisjoint(ids) for ids in outage_sets]
-                values[is_out] = np.nan if query.over else 0.0
-        return (
-            np.array([columns[query] for query in queries]).reshape(len(queries), len(numbered)).T
-        )
-
     def _search(
         self,
         queries: Sequence[CurrentQuery],
@@ -381,7 +365,7 @@ class FaultStudy:
             key = CheckpointKey(self.grid, self.method, search, self._outages, case, earthed)
             saved = self.checkpoint.section(key)
         found = saved.known(distinct) if saved else {}
-        for network, part in self._by_network((q for q in distinct if q not in found), case):
+        for network, part in self.by_network((q for q in distinct if q not in found), case):
             outages = earthing.with_earthed_outages(network, self._outages)
             prepare = partial(self._solver, search, network, outages, earthed)
             try:
@@ -408,9 +392,10 @@ class FaultStudy:
             solvers[key] = search.query_solver(network, outages, self.progress)
         return solvers[key]
 
-    def _by_network(
+    def by_network(
         self, queries: Iterable[CurrentQuery], case: Case
     ) -> Iterator[tuple[Network, list[CurrentQuery]]]:
+        """Each network that some of these queries need, and those queries, which are checked."""
         by_sequences = defaultdict(list)
         for query in queries:
             by_sequences[SEQUENCES[query.fault.type]].append(query)
@@ -421,16 +406,3 @@ class FaultStudy:
             ):
                 raise InputError(*causes)
             yield from by_network(network, part)
-
-    @cached_property
-    def _outage_numbers(self) -> dict[str, int]:
-        ids = [element.id for element in self.grid.elements if isinstance(element, CAN_GO_OUT)]
-        # A circuit is earthed only after all outages, so that every step is a real network.
-        ids += map(earthing_id, coupled_lines(self.grid.couplings))
-        return {id_: number for number, id_ in enumerate(ids)}
-
-    def _outage_number(self, id_: str) -> int:
-        if id_ not in self._outage_numbers:
-            hint = did_you_mean(id_, self._outage_numbers)
-            raise InputError(f"there is no branch, machine or external grid '{id_}'{hint}")
-        return self._outage_numbers[id_]

@@ -92,6 +92,8 @@ class CurrentQuery:
     """Whether transformers between a terminal and the fault shift the phases."""
     known: float | None = field(default=None, kw_only=True)
     """A value that another query has given. A search may skip the sets that cannot beat it."""
+    offset_ka: float = field(default=0.0, kw_only=True)
+    """For the largest ratio: is added to the current at `over`, which then may be zero."""
     keep: tuple[str, ...] = field(default=(), kw_only=True)
     """Further elements that never go out, such as the lines between a relay and its fault."""
 

@@ -24,6 +24,8 @@ def causes_against(network: Network, query: CurrentQuery) -> Iterator[str]:
         and replace(query, phase_shift=True) == earth_loop(query.relay, query.goal)
     ):
         yield "an earth loop is measured only for a phase-to-earth fault on the remote bus"
+    if query.offset_ka and not (query.offset_ka > 0 and query.over and query.goal == "max"):
+        yield "only a largest ratio can have an offset, and that must be above 0"
     if fault.bus not in network.node:
         yield f"the faulted bus '{fault.bus}' is unknown or out of service"
     elif fault.line is not None:

@@ -2,6 +2,7 @@
 
 ADVICE = {
     "load": "give the real load under settings.load.relays",
+    "no_margin": "add distance or differential protection there, or widen tms",
     "overreach": "raise its reliability factor, or use distance protection",
     "reverse": "fit one and set settings.directional, or raise the pickup",
     "conflict": "agree other settings for that device, or change its curve",

@@ -61,7 +61,7 @@ class RelayCurrents:
 
     def ratios(self, requests: Mapping[K, CurrentRequest]) -> dict[K, Quantity]:
         """The largest ratios, in whichever case gives them."""
-        found = self._extremes(requests, "max", self._cases)
+        found = self._extremes(requests, "max", self.cases)
         return {key: value for key, value in found.items() if value.value > 0}
 
     def smallest_near(self, relays: Iterable[Relay]) -> dict[Relay, Quantity]:
@@ -86,6 +86,12 @@ class RelayCurrents:
                 least = replace(least, condition=least.condition and least.condition.closing(ties))
                 found[relay] = _more_extreme(found.get(relay, least), least, "min")
         return found
+
+    def smallest_backed_up(self, relays: Iterable[Relay]) -> dict[Relay, Quantity]:
+        meaning = "smallest current for a fault that it backs up"
+        return self.smallest(
+            {r: CurrentRequest(meaning, r, places.backed_up(self.zones, r)) for r in relays}
+        )
 
     def always_carried(self, relays: Sequence[Relay]) -> dict[Relay, float]:
         """The kA that each carries for every fault in its zone that it must be selective for."""
@@ -130,7 +136,7 @@ class RelayCurrents:
         meaning = f"{size} impedance of the earth loop for a fault on the remote bus"
         faults = {r: CurrentRequest(meaning, r, [ShortCircuit(r.remote_bus)], r) for r in relays}
         loops = replace(self, measure="earth_loop", types=("1ph",), largest_types=())
-        return loops._extremes(faults, goal, loops._cases) if faults else {}
+        return loops._extremes(faults, goal, loops.cases) if faults else {}
 
     def _smallest_at_end(self, relays: Sequence[Relay], intact: bool) -> dict[Relay, Quantity]:
         """A relay that is fed only round a ring sees a fault once the far end has opened."""
@@ -157,7 +163,7 @@ class RelayCurrents:
         return self.zones.is_behind(relay, buses[buses[0] == fault.bus])
 
     @cached_property
-    def _cases(self) -> list[Case]:
+    def cases(self) -> list[Case]:
         """Both cases, or only the maximum one if the minimum one has the same network."""
         sequences = max(SEQUENCES[each] for each in self._types("max"))
         networks = [self.faults.network(case, sequences) for case in ("max", "min")]
@@ -172,9 +178,7 @@ class RelayCurrents:
         cases: Sequence[Case],
         intact: bool = False,
     ) -> dict[K, Quantity]:
-        asked = [
-            (key, q) for key, request in requests.items() for q in self._queries(request, goal)
-        ]
+        asked = [(key, q) for key, request in requests.items() for q in self.queries(request, goal)]
         found: dict[K, Quantity] = {}
         for case in cases:
             results = self.faults.extremes([query for _, query in asked], case)
@@ -184,7 +188,7 @@ class RelayCurrents:
                     found[key] = _more_extreme(found.get(key, value), value, goal)
         return found
 
-    def _queries(
+    def queries(
         self, request: CurrentRequest, goal: Literal["max", "min"]
     ) -> Iterable[CurrentQuery]:
         ohm = self.resistance_ohm if goal == "min" else 0.0

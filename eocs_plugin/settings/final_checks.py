@@ -28,12 +28,14 @@ def check_phase_stages(
     context: RuleContext, rule: str, currents: RelayCurrents, time_step_s: float
 ) -> None:
     """Make all these checks, on the worksheets of the rule that sets the slowest stage."""
-    worksheets = context.worksheets
-    curves = stage_curves(context, "phase")
-    for relay, found in (
-        *fixed_backups(currents, curves, time_step_s),
-        *weak_for_fuses(currents, curves),
-    ):
+    for relay, found in fixed_backups(currents, stage_curves(context, "phase"), time_step_s):
+        context.worksheets.of(rule, relay).findings.append(found)
+    check_fuses_and_heating(context, rule, currents)
+
+
+def check_fuses_and_heating(context: RuleContext, rule: str, currents: RelayCurrents) -> None:
+    worksheets, curves = context.worksheets, stage_curves(context, "phase")
+    for relay, found in weak_for_fuses(currents, curves):
         worksheets.of(rule, relay).findings.append(found)
     for relay, step, too_hot in heating(currents, curves):
         worksheets.of(rule, relay).add(step)

@@ -6,6 +6,7 @@ from enum import IntEnum
 
 from eocs_plugin.search.queries import Proof
 from eocs_plugin.settings.advice import ADVICE, RANKS
+from eocs_plugin.settings.pair_margin import PairMargin
 from eocs_plugin.settings.stages import Stage
 from eocs_plugin.settings.steps import Condition, Quantity, Step, quantity
 
@@ -71,6 +72,8 @@ class Sheet:
     """The stages that the rules have set."""
     scope: tuple[str, ...] = ()
     """Sentences that name the fault method, and the checks that the verdict does not include."""
+    margins: tuple[PairMargin, ...] = ()
+    """Of the inverse-time pairs in which the relay is the backup or the primary."""
 
     @property
     def findings(self) -> list[Finding]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 from eocs_plugin.grid.time_current import Curve, DefiniteTime, TimeCurrent
+from eocs_plugin.settings.curves import CURVES, InverseCurve, InverseTime
 from eocs_plugin.settings.steps import Quantity
 
 Row = Mapping[Any, Any]
@@ -38,12 +39,32 @@ class StageType:
 
     @property
     def columns(self) -> list[str]:
+        if self.is_inverse:
+            stem = self.column.removesuffix("_pickup_ka")
+            return [self.column, f"{stem}_tms", f"{stem}_curve"]
         return [self.column, *filter(None, [self.delay_column])]
+
+    @property
+    def is_inverse(self) -> bool:
+        return self in (INVERSE, EARTH_INVERSE)
+
+    @property
+    def measure(self) -> str:
+        """Its `function`, but ``phase`` or ``earth`` for an inverse-time stage too."""
+        return self.function.removesuffix("_inverse")
 
     def read(self, row: Row) -> Stage | None:
         """The stage that a row of a table holds, if it holds one."""
         if (value := _number(row.get(self.column))) is None:
             return None
+        if self.is_inverse:
+            tms, curve = (row.get(column) for column in self.columns[1:])
+            multiplier = Quantity("time multiplier", _number(tms) or 0.0)
+            pickup = Quantity("pickup", value, "kA")
+            shape = next((kind() for kind in CURVES if kind.name == curve), None)
+            return InverseTimeStage(
+                self, pickup, multiplier=multiplier, curve_name=str(curve), shape=shape
+            )
         delay = Quantity("delay", _number(row.get(self.delay_column)) or 0.0, "s")
         if self.function == "distance":
             more = (_number(row.get(column)) for column in DistanceZone.LINE_COLUMNS)
@@ -92,6 +113,30 @@ class OvercurrentStage(Stage):
         return super().cells() | ({"directional": word} if self.type == STAGE_1 else {})
 
 
+@dataclass(frozen=True, kw_only=True)
+class InverseTimeStage(OvercurrentStage):
+    """A directional inverse-time stage. It has no `delay` of its own."""
+
+    multiplier: Quantity
+    curve_name: str
+    shape: InverseCurve | None = None
+    """`None` where a table names a curve that only a scenario or a plugin knows."""
+
+    @property
+    def tms(self) -> float:
+        return self.multiplier.value
+
+    @property
+    def curve(self) -> InverseTime:
+        assert self.shape is not None, "whoever reads a stage looks its curve up"
+        return InverseTime(self.shape, self.pickup_ka, self.tms)
+
+    def cells(self) -> dict[str, float | str | None]:
+        return dict(
+            zip(self.type.columns, (self.pickup_ka, self.tms, self.curve_name), strict=True)
+        )
+
+
 @dataclass(frozen=True)
 class DistanceZone(Stage):
     """A forward mho zone, whose reach is its diameter along the line's angle."""
@@ -121,7 +166,17 @@ EARTH_2 = StageType("earth", 2, "earth stage II", "Ie>, ANSI 67N", "E2", "earth2
 ZONE_1 = StageType("distance", 1, "zone 1", "ANSI 21", "Z1", "zone1_ohm")
 ZONE_2 = StageType("distance", 2, "zone 2", "ANSI 21", "Z2", "zone2_ohm", "zone2_s")
 ZONE_3 = StageType("distance", 3, "zone 3", "ANSI 21", "Z3", "zone3_ohm", "zone3_s")
-STAGE_TYPES = STAGE_1, STAGE_2, STAGE_3, EARTH_1, EARTH_2, ZONE_1, ZONE_2, ZONE_3
+INVERSE = StageType(
+    "phase_inverse", 1, "inverse stage", "Ip, ANSI 51/67", "Ip", "inverse_pickup_ka"
+)
+EARTH_INVERSE = StageType(
+    "earth_inverse", 1, "earth inverse stage", "Iep, ANSI 51N/67N", "Iep", "earth_inverse_pickup_ka"
+)
+STAGE_TYPES = (
+    *(STAGE_1, STAGE_2, STAGE_3, INVERSE),
+    *(EARTH_1, EARTH_2, EARTH_INVERSE),
+    *(ZONE_1, ZONE_2, ZONE_3),
+)
 
 
 def secondary_column(stage: StageType) -> str:
@@ -131,7 +186,7 @@ def secondary_column(stage: StageType) -> str:
 
 def time_current(stages: Iterable[Stage], function: str) -> TimeCurrent:
     """When the overcurrent stages of one function trip."""
-    own = (each for each in stages if each.type.function == function and each.setting.value)
+    own = (each for each in stages if each.type.measure == function and each.setting.value)
     return TimeCurrent(tuple(each.curve for each in own if isinstance(each, OvercurrentStage)))
 
 

@@ -162,7 +162,8 @@ class Sheets(Mapping[str, Sheet]):
                 k = getattr(rule, "own_k", None)
                 title = (rule.title or rule.name) + ("" if k is None else f", at N-{k}")
                 sections.append(Section(rule.name, title, steps, found))
-        return Sheet(relay, self._title(worst), tuple(sections), self.stages(relay), self._scope)
+        rest = self.stages(relay), self._scope, tuple(self._worksheets.margins(worst.relay))
+        return Sheet(relay, self._title(worst), tuple(sections), *rest)
 
     def stages(self, relay: str) -> tuple[Stage, ...]:
         worst = self._by_id.get(relay)

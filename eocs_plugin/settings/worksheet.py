@@ -8,6 +8,7 @@ from eocs_plugin.errors import InputError
 from eocs_plugin.grid import Relay
 from eocs_plugin.grid.time_current import TimeCurrent
 from eocs_plugin.settings.advice import ADVICE
+from eocs_plugin.settings.pair_margin import PairMargin
 from eocs_plugin.settings.sheet import Finding, Severity
 from eocs_plugin.settings.stages import Stage, StageType, time_current
 from eocs_plugin.settings.steps import Quantity, Step
@@ -68,6 +69,7 @@ class Worksheets:
     def __init__(self) -> None:
         self._sheets: dict[Relay, dict[str, Worksheet]] = defaultdict(dict)
         self._stages: dict[Relay, dict[tuple[str, int], Stage]] = defaultdict(dict)
+        self._margins: dict[Relay, list[PairMargin]] = defaultdict(list)
 
     def of(self, rule: str, relay: Relay) -> Worksheet:
         """The worksheet of the rule of this name."""
@@ -103,6 +105,14 @@ class Worksheets:
     def time_current(self, relay: Relay, function: str) -> TimeCurrent:
         """When the relay's overcurrent stages of one function trip."""
         return time_current(self.stages(relay), function)
+
+    def add_margin(self, backup: Relay, primary: Relay, margin: PairMargin) -> None:
+        self._margins[backup].append(margin)
+        self._margins[primary].append(margin)
+
+    def margins(self, relay: Relay) -> list[PairMargin]:
+        """Of the pairs in which it is the backup or the primary."""
+        return self._margins[relay]
 
     def value(self, relay: Relay, column: str) -> Step | None:
         """The step that explains this column of a relay, if there is one."""

@@ -10,7 +10,7 @@ from eocs_plugin.export.cgmes.links import End, Model
 from eocs_plugin.export.cgmes.rdf import Document, Properties, Value, amperes, mrid
 from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.result import Result
-from eocs_plugin.settings import DistanceZone, OvercurrentStage, Stage
+from eocs_plugin.settings import DistanceZone, InverseTimeStage, OvercurrentStage, Stage
 from eocs_plugin.settings.stages import STAGE_1, ZONE_1, Row
 
 RELAYS_FILE = "cgmes_relays.xml"
@@ -25,6 +25,8 @@ _log = logging.getLogger("eocs")
 PROFILE = "urn:eocs:profile:RelaySettings:1"
 
 _LINE_PROPERTIES = "angle", "earthFactor", "earthFactorAngle"
+_MULTIPLES = 2, 5, 20
+"""Of the pickup, for the points of an inverse-time curve."""
 
 
 class Cgmes(Exporter):
@@ -78,11 +80,28 @@ def document(result: Result, model: Model) -> bytes:
 def _overcurrent(stages: Iterable[Stage]) -> Properties:
     settings: dict[str, Value] = {"CurrentRelay.inverseTimeFlag": False}
     for stage in stages:
-        if isinstance(stage, OvercurrentStage):
+        if isinstance(stage, InverseTimeStage):
+            settings |= _inverse(stage)
+        elif isinstance(stage, OvercurrentStage):
             settings[f"CurrentRelay.currentLimit{stage.type.number}"] = amperes(stage.pickup_ka)
             settings[f"CurrentRelay.timeDelay{stage.type.number}"] = stage.delay_s
             settings[f"eocs:Relay.directional{stage.type.number}"] = stage.directional
     return settings
+
+
+def _inverse(stage: InverseTimeStage) -> dict[str, Value]:
+    """CIM gives a curve as three points. What is dialled in needs properties of our own."""
+    settings: dict[str, Value] = {"CurrentRelay.inverseTimeFlag": True}
+    for number, multiple in enumerate(_MULTIPLES, 1) if stage.shape else ():
+        if (time_s := float(stage.curve.time_s(multiple * stage.pickup_ka))) < math.inf:
+            settings[f"CurrentRelay.currentLimit{number}"] = amperes(multiple * stage.pickup_ka)
+            settings[f"CurrentRelay.timeDelay{number}"] = _digits(time_s)
+    return settings | {
+        "eocs:Inverse.curve": stage.curve_name,
+        "eocs:Inverse.pickup": amperes(stage.pickup_ka),
+        "eocs:Inverse.timeMultiplier": _digits(stage.tms),
+        "eocs:Relay.directional1": stage.directional,
+    }
 
 
 def _zones(stages: Iterable[Stage]) -> Properties:

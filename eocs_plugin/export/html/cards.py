@@ -7,7 +7,7 @@ from typing import Any
 from eocs_plugin.grid import Relay
 from eocs_plugin.grid.zones import Zones
 from eocs_plugin.result import Result
-from eocs_plugin.settings import OvercurrentStage, Stage, StageType
+from eocs_plugin.settings import InverseTimeStage, OvercurrentStage, Stage, StageType
 from eocs_plugin.settings.sheet import Sheet
 from eocs_plugin.settings.stages import Row, secondary_column
 from eocs_plugin.settings.steps import quantity
@@ -50,7 +50,7 @@ class Cards:
 
 
 def _stage(kind: StageType, stage: Stage | None, row: Row, sheet: Sheet) -> Sequence[str]:
-    """Its name, code, primary and secondary value, delay and direction, and why it is off."""
+    """Its name, code, primary and secondary value, delay and direction, and a remark."""
     if stage is None:
         offs = (each for each in sheet.findings if each.code == "off")
         why = next((each.text for each in offs if each.stage in (kind.name, kind.function)), "")
@@ -61,6 +61,8 @@ def _stage(kind: StageType, stage: Stage | None, row: Row, sheet: Sheet) -> Sequ
     else:
         primary, unit, direction = stage.setting.value, "Ω", _DIRECTIONS[True]
     values = (_value(each, unit) for each in (primary, secondary))
+    if isinstance(stage, InverseTimeStage):
+        return kind.name, kind.code, *values, f"TMS {stage.tms:.5g}", direction, stage.curve_name
     return kind.name, kind.code, *values, _value(stage.delay_s, "s"), direction, ""
 
 

@@ -38,7 +38,7 @@ class Ct(SettingRule):
 
     name = "ct"
     title = "Secondary values"
-    follows = ("stage1_checks", "stage2", "stage3", "earth1", "earth2", "distance")
+    follows = ("stage1_checks", "stage2", "stage3", "earth1", "earth2", "distance", "inverse_time")
 
     ratio: str | None = Field(None, coerce_numbers_to_str=True)
     """Like 600/1 or 600:5, for the relays that have none of their own."""

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.faults.kinds import SEQUENCES
-from eocs_plugin.faults.neutral import Neutral, weak_neutrals
+from eocs_plugin.faults.neutral import weak_neutrals
 from eocs_plugin.grid import Relay
 from eocs_plugin.settings import OvercurrentStage, Quantity, RuleContext, checks, formula_step
 from eocs_plugin.settings.currents import CurrentRequest
@@ -30,10 +30,18 @@ _CURE = "overcurrent cannot tell the faulted line there; use a wattmetric or tra
 _UNBALANCE = "Above the load's unbalance"
 
 
-def _weak_neutrals(context: RuleContext, relays: Sequence[Relay]) -> dict[Relay, Neutral]:
+def with_earth_current(
+    context: RuleContext, relays: Sequence[Relay], rule: str | None = None
+) -> list[Relay]:
+    """Those that are not in an isolated or compensated grid. The sheet of `rule` tells the rest."""
     network = context.faults.network("max", SEQUENCES["1ph"])
     by_bus = weak_neutrals(network, {relay.bus for relay in relays})
-    return {relay: by_bus[relay.bus] for relay in relays if relay.bus in by_bus}
+    for relay in relays:
+        if rule and (neutral := by_bus.get(relay.bus)):
+            text = f"no earth stage is set: {_WHY[neutral]}; {_CURE}"
+            context.worksheets.of(rule, relay).flag(neutral, Severity.WARNING, text)
+            context.faults.report.warn(text, relay.id)
+    return [relay for relay in relays if relay.bus not in by_bus]
 
 
 class Earth1(EarthRule):
@@ -50,12 +58,7 @@ class Earth1(EarthRule):
     """The least pickup as a share of the load current, where stage I is checked against that."""
 
     def apply(self, context: RuleContext) -> Columns:
-        weak = _weak_neutrals(context, context.relays)
-        for relay, neutral in weak.items():
-            text = f"no earth stage is set: {_WHY[neutral]}; {_CURE}"
-            context.worksheets.of(self.name, relay).flag(neutral, Severity.WARNING, text)
-            context.faults.report.warn(text, relay.id)
-        relays = [relay for relay in context.relays if relay not in weak]
+        relays = with_earth_current(context, context.relays, self.name)
         currents, pickups = self.currents(context.faults), self.pickups(context, relays)
         checks.check_couplings(context, self.name, relays)
         near, beyond = (
@@ -128,9 +131,7 @@ class Earth2(EarthRule, SecondStage):
     def apply(self, context: RuleContext) -> Columns:
         currents, first = self.currents(context.faults), context.rules[Earth1.name]
         assert isinstance(first, Earth1)
-        relays = currents.zones.downstream(context.relays)
-        weak = _weak_neutrals(context, relays)
-        relays = [relay for relay in relays if relay not in weak]
+        relays = with_earth_current(context, currents.zones.downstream(context.relays))
         floors = above_load(context, relays, _UNBALANCE, self.load_factor)
         given = first.pickups(context, relays), list(first.at_exits(context, relays)), floors
         return Grading(self, context, currents, (EARTH_1, EARTH_2), relays, *given).columns()

@@ -9,9 +9,9 @@ from eocs_plugin.search import FaultStudy
 from eocs_plugin.settings import SettingRule
 from eocs_plugin.settings.currents import RelayCurrents
 
-_ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
-PhaseTypes = Annotated[tuple[FaultType, ...], Field(min_length=1), _ONE_OR_MORE]
-_EarthTypes = Annotated[tuple[Literal["1ph", "2ph-e"], ...], Field(min_length=1), _ONE_OR_MORE]
+ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+PhaseTypes = Annotated[tuple[FaultType, ...], Field(min_length=1), ONE_OR_MORE]
+EarthTypes = Annotated[tuple[Literal["1ph", "2ph-e"], ...], Field(min_length=1), ONE_OR_MORE]
 
 
 class SearchingRule(SettingRule):
@@ -48,7 +48,7 @@ class PhaseRule(SearchingRule):
 class EarthRule(SearchingRule):
     """A rule for elements that measure 3I0."""
 
-    fault_types: _EarthTypes = ("1ph", "2ph-e")
+    fault_types: EarthTypes = ("1ph", "2ph-e")
     """The faults to be selective and sensitive for."""
     fault_resistance_ohm: float = Field(0.0, ge=0, le=10_000)
     """The resistance of the faults for which sensitivity is checked."""

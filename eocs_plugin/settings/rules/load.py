@@ -118,6 +118,14 @@ def above_inrush(
     return found
 
 
+def inrush_currents(
+    context: RuleContext, relays: Sequence[Relay]
+) -> dict[Relay, tuple[float, float]]:
+    """The inrush of the transformers in each zone: its kA, and the seconds that it lasts."""
+    lasts_s = _rule(context).inrush_s
+    return {r: (step.value, lasts_s) for r, step in above_inrush(context, relays, 0.0).items()}
+
+
 def _rule(context: RuleContext) -> Load:
     return cast(Load, context.rules.get(Load.name) or Load.model_validate({}))
 

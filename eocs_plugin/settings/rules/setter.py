@@ -15,7 +15,11 @@ from eocs_plugin.settings.stages import EARTH_1, EARTH_2, STAGE_1, STAGE_2, STAG
 from eocs_plugin.settings.steps import governing_step, quantity
 from eocs_plugin.settings.worksheet import Worksheet
 
-_LATER_RULES = {STAGE_1: {"stage2", "stage3"}, STAGE_2: {"stage3"}, EARTH_1: {"earth2"}}
+_LATER_RULES = {
+    STAGE_1: {"stage2", "stage3", "inverse_time"},
+    STAGE_2: {"stage3", "inverse_time"},
+    EARTH_1: {"earth2"},
+}
 """The rules whose stages take over the work of one that is off."""
 _FASTER = {STAGE_2: STAGE_1, EARTH_2: EARTH_1}
 

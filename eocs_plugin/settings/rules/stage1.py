@@ -219,8 +219,9 @@ def check_direction(
         worksheet.flag("reverse", Severity.UNSELECTIVE, text)
 
 
-def with_words(columns: Columns) -> Columns:
-    return {**columns, "directional": [cell or "" for cell in columns["directional"]]}
+def with_words(columns: Columns, names: Collection[str] = ("directional",)) -> Columns:
+    """The columns of these names hold text, so an empty cell is no missing number."""
+    return {k: [cell or "" for cell in v] if k in names else v for k, v in columns.items()}
 
 
 def _set(context: RuleContext, relay: Relay, pickup: Quantity) -> None:

@@ -16,7 +16,6 @@ from eocs_plugin.settings import (
     formula_step,
     places,
 )
-from eocs_plugin.settings.currents import CurrentRequest
 from eocs_plugin.settings.final_checks import check_phase_stages
 from eocs_plugin.settings.fixed_devices import FixedPrimaries
 from eocs_plugin.settings.grading import above_next, delay_after, grade
@@ -142,7 +141,7 @@ class _Grading:
         for relay in set(self._with_infeed).intersection(relays) - self._floors.keys():
             text = f"{STAGE_3} is not set, as {NO_LOAD}"
             worksheets.of(rule.name, relay).flag("not_set", Severity.WARNING, text)
-        remote = self._smallest_remote([relay for relay in pickups if relay in self._backups])
+        remote = self._currents.smallest_backed_up(r for r in pickups if r in self._backups)
         for relay, delay in worksheets.delays(relays, STAGE_3).items():
             worksheet, pickup = worksheets.of(rule.name, relay), pickups[relay]
             check = self._least.get(relay), pickup, rule.sensitivity, "stage3_sensitivity"
@@ -161,12 +160,6 @@ class _Grading:
         """The highest pickup that can be set and is sensitive to its current among these."""
         least_ka = least[relay].value if relay in least else 0.0
         return self._setter.highest_ka(relay, least_ka / self._rule.sensitivity)
-
-    def _smallest_remote(self, relays: Sequence[Relay]) -> Mapping[Relay, Quantity]:
-        meaning, zones = "smallest current for a fault that it backs up", self._currents.zones
-        return self._currents.smallest(
-            {r: CurrentRequest(meaning, r, places.backed_up(zones, r)) for r in relays}
-        )
 
     def _check_pairs(
         self, worksheet: Worksheet, relay: Relay, pickup_ka: float, delay_s: float

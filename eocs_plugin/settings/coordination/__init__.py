@@ -1,0 +1,1 @@
+"""Inverse-time coordination: the margins over all outage sets, and the choice of settings."""

@@ -1,0 +1,135 @@
+"""Chooses settings for the conditions that are known, and searches for worse ones, in turn."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import count
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eocs_plugin.grid import Relay
+from eocs_plugin.grid.time_current import Times
+from eocs_plugin.settings import InverseTimeStage, Quantity, RuleContext, StageType
+from eocs_plugin.settings.coordination.margins import Point, currents_of
+from eocs_plugin.settings.coordination.optimiser import (
+    Constraints,
+    Problem,
+    Solution,
+    holding_also,
+    solve,
+)
+from eocs_plugin.settings.coordination.pairs import Pairs
+from eocs_plugin.settings.currents import Pair
+from eocs_plugin.settings.curves import InverseTime
+from eocs_plugin.settings.pair_margin import SLACK_S
+from eocs_plugin.settings.rules.ranges import Scale
+
+_USUAL_TMS = 0.3
+
+
+class Choice:
+    """The search for the settings of one function.
+
+    Args:
+        offers: Each relay's curve at a multiplier of 1, with each pickup that it may have.
+        most_ka: The current at which each relay is to be fast.
+        inrushes: A current that a relay must bear, and for how many seconds.
+    """
+
+    def __init__(
+        self,
+        pairs: Pairs,
+        offers: Mapping[Relay, Sequence[InverseTime]],
+        most_ka: Mapping[Relay, float],
+        inrushes: Mapping[Relay, tuple[float, float]],
+        tms: Scale,
+    ) -> None:
+        self._pairs, self._offers, self._tms = pairs, offers, tms
+        self._numbers = {relay: number for number, relay in enumerate(offers)}
+        self._other = len(offers)
+        """Stands for every device that has no multiplier to choose."""
+        weights = (self._factors(relay, [most_ka[relay]])[0] for relay in offers)
+        self._weights = [*(np.minimum(each, 1e3) for each in weights), np.zeros(1)]
+        self._inrushes = [
+            Constraints(
+                self._numbers[r],
+                self._other,
+                self._factors(r, [ka]),
+                np.zeros((1, 1)),
+                np.array([s]),
+            )
+            for r, (ka, s) in inrushes.items()
+        ]
+        self._known: dict[Pair, tuple[object, Constraints]] = {}
+
+    def make(self, context: RuleContext, kind: StageType) -> None:
+        """Put the stages on the worksheets."""
+        pairs, margins, solution = self._pairs, self._pairs.margins, None
+        for done in count():
+            context.faults.progress("Coordinating", done, done + 1)
+            solution = solve(problem := self._problem(), solution)
+            # A pair that is lost for some outages should still be selective without them.
+            initial = [
+                self._constraints(pair, margins.initial[pair])
+                for number, pair in enumerate(pairs.required_s)
+                if number in solution.given_up
+            ]
+            tms = holding_also(problem, solution, initial)
+            self._set(context, kind, solution._replace(tms=tms))
+            curves = pairs.curves(whole_backups=False)
+            held = {
+                pair: required_s
+                for number, (pair, required_s) in enumerate(pairs.required_s.items())
+                if number not in solution.given_up
+            }
+            has_searched = False
+            while margins.search(curves, held, every=False):
+                has_searched = True
+            lacks_s = (s - margins.least(pair, curves).margin_s for pair, s in held.items())
+            if not has_searched or max(lacks_s, default=0.0) <= SLACK_S / 10:
+                return
+
+    def _set(self, context: RuleContext, kind: StageType, solution: Solution) -> None:
+        for relay, number in self._numbers.items():
+            curve = self._offers[relay][solution.pickups[number]]
+            stage = InverseTimeStage(
+                kind,
+                Quantity("pickup", curve.pickup_ka, "kA"),
+                multiplier=Quantity("time multiplier", solution.tms.item(number)),
+                curve_name=curve.shape.label,
+                shape=curve.shape,
+            )
+            context.worksheets.set_stage(relay, stage)
+
+    def _problem(self) -> Problem:
+        for pair, points in self._pairs.margins.points.items():
+            if pair not in self._known or self._known[pair][0] is not points:
+                self._known[pair] = points, self._constraints(pair, points)
+        pairs = [self._known[pair][1] for pair in self._pairs.required_s]
+        least, most, step = self._tms
+        return Problem(
+            self._weights, pairs + self._inrushes, least, self._tms.down(most) or least, step
+        )
+
+    def _constraints(self, pair: Pair, points: Sequence[Point]) -> Constraints:
+        """A time that no multiplier changes goes into the margin."""
+        backup, primary = pair
+        primary_ka, backup_ka = currents_of(points)
+        margins_s = np.full(len(backup_ka), self._pairs.required_s[pair])
+        backups, primaries = self._factors(backup, backup_ka), self._factors(primary, primary_ka)
+        if backup not in self._offers:
+            fixed_s = self._pairs.definite(backup).time_s(backup_ka)
+            backups[fixed_s < math.inf] = 0.0
+            margins_s -= np.nan_to_num(fixed_s, posinf=0.0)
+        # Waiting for either of a primary's stages is enough, so take the one that promises more.
+        definite_s = self._pairs.definite(primary).time_s(primary_ka)
+        is_earlier = definite_s < _USUAL_TMS * primaries[:, 0]
+        primaries[is_earlier] = 0.0
+        margins_s[is_earlier] += definite_s[is_earlier]
+        numbers = (self._numbers.get(device, self._other) for device in pair)
+        return Constraints(next(numbers), next(numbers), backups, primaries, margins_s)
+
+    def _factors(self, device: Relay, currents_ka: ArrayLike) -> Times:
+        if device not in self._offers:
+            return np.full((np.size(currents_ka), 1), math.inf)
+        return np.column_stack([curve.time_s(currents_ka) for curve in self._offers[device]])
