@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Protocol
 
@@ -68,7 +69,7 @@ class TimeCurrent:
 
     stages: tuple[Curve, ...] = ()
 
-    @property
+    @cached_property
     def corners_ka(self) -> tuple[float, ...]:
         return tuple(sorted({ka for stage in self.stages for ka in stage.corners_ka}))
 

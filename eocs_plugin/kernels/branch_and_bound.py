@@ -98,15 +98,27 @@ def _by_falling_bound(network: NetworkData, work: Workspace, incumbent: Incumben
 def evaluate_sets(
     network: NetworkData, work: Workspace, batch: Batch, sets: Ints, found: Reals
 ) -> None:
-    """Solve a batch's only query for each of `sets`, which are padded with -1.
+    """Solve each query of a batch for its equal share of `sets`, which are padded with -1.
 
     Row 0 of `found` gets the objective, or NaN for a forbidden set. Row 1 gets what `solve`
     says of the solutions. If there are six more rows, they get what `_read` says.
     """
-    found[0], found[1] = NO_VALUE if batch.queries[0].n_denominator else 0.0, ONE_SOLUTION
-    batch.results[0].infeed = start_query(network, work, batch, 0)
+    share = len(sets) // len(batch.queries)
+    for i in range(len(batch.queries)):
+        batch.results[i].infeed = start_query(network, work, batch, i)
+        for row in range(i * share, (i + 1) * share):
+            found[0, row] = NO_VALUE if batch.queries[i].n_denominator else 0.0
+            found[1, row] = ONE_SOLUTION
+        if batch.results[i].infeed != NO_INFEED:
+            _evaluate(network, work, sets, found, i * share, (i + 1) * share)
+
+
+@subkernel
+def _evaluate(
+    network: NetworkData, work: Workspace, sets: Ints, found: Reals, first: int, end: int
+) -> None:
     watched = 1 + work.local.counts[0].converters
-    for row in range(0 if batch.results[0].infeed == NO_INFEED else len(sets)):
+    for row in range(first, end):
         depth, outcome = 0, ALLOWED if work.conditions.live[0, 0] else DEAD
         for candidate in sets[row]:
             if candidate >= 0 and outcome != FORBIDDEN and count_out(network, work, candidate):

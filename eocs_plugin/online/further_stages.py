@@ -5,6 +5,7 @@ It does not compare them with what a run would set, since other values may be ju
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import NamedTuple, TypeVar, cast
 
 from eocs_plugin.errors import InputError
@@ -12,6 +13,7 @@ from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.grid import Relay
 from eocs_plugin.grid.time_current import TimeCurrent
 from eocs_plugin.settings import (
+    InverseTimeStage,
     OvercurrentStage,
     Quantity,
     RuleContext,
@@ -22,11 +24,16 @@ from eocs_plugin.settings import (
     final_checks,
     places,
 )
+from eocs_plugin.settings.coordination import pickups
+from eocs_plugin.settings.coordination.findings import trips_on_inrush
+from eocs_plugin.settings.coordination.pairs import Pairs
 from eocs_plugin.settings.currents import CurrentRequest, RelayCurrents
 from eocs_plugin.settings.fixed_devices import curve_of, margin_of, name_of
 from eocs_plugin.settings.rules.distance import Distance
 from eocs_plugin.settings.rules.earth import Earth1, Earth2
-from eocs_plugin.settings.rules.load import above_inrush, above_load, load_currents
+from eocs_plugin.settings.rules.fault_options import PhaseRule
+from eocs_plugin.settings.rules.inverse_time import InverseTimeRule
+from eocs_plugin.settings.rules.load import above_inrush, above_load, inrush_currents, load_currents
 from eocs_plugin.settings.rules.reaches import Reaches
 from eocs_plugin.settings.rules.stage1 import Stage1
 from eocs_plugin.settings.rules.stage2 import SecondStage, Stage2
@@ -35,6 +42,8 @@ from eocs_plugin.settings.selectivity import PairCurrents
 from eocs_plugin.settings.stages import (
     EARTH_1,
     EARTH_2,
+    EARTH_INVERSE,
+    INVERSE,
     STAGE_1,
     STAGE_2,
     STAGE_3,
@@ -42,6 +51,7 @@ from eocs_plugin.settings.stages import (
     ZONE_2,
     ZONE_3,
 )
+from eocs_plugin.settings.steps import Condition
 
 R = TypeVar("R", bound=SettingRule)
 
@@ -50,9 +60,13 @@ RULES: Mapping[StageType, type[SettingRule]] = {
     STAGE_3: Stage3,
     EARTH_1: Earth1,
     EARTH_2: Earth2,
+    **dict.fromkeys([INVERSE, EARTH_INVERSE], InverseTimeRule),
     **dict.fromkeys([ZONE_1, ZONE_2, ZONE_3], Distance),
 }
 """The rule whose options each stage is checked by."""
+_NO_SETTINGS = "these relays have no settings in force, so none is checked against them"
+_ROUNDING_S = 0.001
+"""Settings that were read from a file have lost their last digits."""
 
 
 class Shortfall(NamedTuple):
@@ -83,6 +97,7 @@ def shortfalls(context: RuleContext, tolerance: float) -> list[Shortfall]:
         (STAGE_3, audit.stage3),
         (EARTH_1, audit.earth1),
         (EARTH_2, audit.earth2),
+        *((kind, partial(audit.inverse, kind)) for kind in (INVERSE, EARTH_INVERSE)),
     ):
         try:
             found += check() if audit.having(stage) else ()
@@ -91,6 +106,8 @@ def shortfalls(context: RuleContext, tolerance: float) -> list[Shortfall]:
             found += (Shortfall(r, stage, "not_checked", text, "", 0) for r in audit.having(stage))
     if any(map(audit.having, (STAGE_2, STAGE_3))):
         found += audit.whole_relays()
+    elif audit.having(INVERSE):
+        found += audit.heating(INVERSE)
     if any(map(audit.having, (ZONE_1, ZONE_2, ZONE_3))):
         found += audit.distance()
     return found
@@ -138,6 +155,29 @@ class _Audit:
                 relay, stages[relay], least, rule.sensitivity, "at the near end"
             )
 
+    def inverse(self, kind: StageType) -> Iterator[Shortfall]:
+        rule, stages, context = self._rule(InverseTimeRule), self.having(kind), self._context
+        options, currents = rule.options(kind), rule.currents_of(kind, context.faults)
+        for relay, floor in pickups.floors(context, kind, options, list(stages)).items():
+            yield from self._above(relay, stages[relay], floor, "load")
+        for relay, inrush in inrush_currents(context, list(stages) * (kind == INVERSE)).items():
+            if text := trips_on_inrush(cast(InverseTimeStage, stages[relay]), *inrush):
+                yield Shortfall(relay, kind, "load", text, "inrush", 0)
+        for relay, least in currents.smallest_at_end(list(stages)).items():
+            where = places.end_name(currents.zones, relay)
+            yield from self._sensitive(relay, stages[relay], least, options.sensitivity, where)
+        unknown = {relay for relay in currents.zones.relays if not self._worksheets.stages(relay)}
+        pairs = Pairs(context, currents, kind, options, stages, unknown)
+        if ids := [other.id for other in pairs.unchecked]:
+            context.faults.report.warn(_NO_SETTINGS, *ids)
+        for (backup, primary), pair in pairs.proved().items():
+            if pair.margin_s < pair.required_s - _ROUNDING_S:
+                relay, other = (backup, primary) if backup in stages else (primary, backup)
+                code = "lost_margin" if pair.margin_s > 0 else "not_graded"
+                text = f"{pair.finding} ({cast(Condition, pair.condition).fault_text})"
+                score, basis = max(pair.margin_s, -1e9), pair.current(pair.backup)
+                yield Shortfall(relay, kind, code, text, other.id, score, basis)
+
     def whole_relays(self) -> Iterator[Shortfall]:
         slowest = STAGE_3 if self.having(STAGE_3) else STAGE_2
         rule = cast(Stage2 | Stage3, self._context.rules[RULES[slowest].name])
@@ -145,6 +185,11 @@ class _Audit:
         curves = final_checks.stage_curves(self._context, slowest.function)
         for relay, found in final_checks.fixed_backups(currents, curves, rule.time_step_s):
             yield Shortfall(relay, slowest, "not_graded", found.text, found.others[0], 0)
+        yield from self.heating(slowest)
+
+    def heating(self, slowest: StageType) -> Iterator[Shortfall]:
+        currents = cast(PhaseRule, self._rule(RULES[slowest])).currents(self._context.faults)
+        curves = final_checks.stage_curves(self._context, slowest.measure)
         for relay, step, too_hot in final_checks.heating(currents, curves):
             if too_hot:
                 basis = step.figures["I"]
@@ -248,8 +293,7 @@ class _Audit:
         pairs = PairCurrents(currents, primaries)
         for relay, other in pairs.kb:
             if other not in zones.fixed and not self._worksheets.stages(other):
-                text = "these relays have no settings in force, so none is checked against them"
-                self._context.faults.report.warn(text, other.id)
+                self._context.faults.report.warn(_NO_SETTINGS, other.id)
                 continue
             stage = cast(OvercurrentStage, stages[relay])
             margin = pairs.margin(

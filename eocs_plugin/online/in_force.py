@@ -26,13 +26,15 @@ from eocs_plugin.online.findings import RelayCheck, finding
 from eocs_plugin.settings import relay_table
 from eocs_plugin.settings.relay_table import CT_COLUMNS, PICKUP_COLUMNS, STAGE_COLUMNS
 from eocs_plugin.settings.sheet import Finding
-from eocs_plugin.settings.stages import STAGE_1, STAGE_TYPES, Stage
+from eocs_plugin.settings.stages import STAGE_1, STAGE_TYPES, Stage, StageType
 from eocs_plugin.tables import Layout, Row, Table
 
 Given = str | PathLike[str] | pd.DataFrame | Mapping[str, float]
 """A file, a settings table, or each relay's pickup in kA."""
 
 MAX_BYTES = 2**28
+
+Cells = dict[str, float | str]
 
 _SENSITIVITY = "stage1_sensitivity"
 _FURTHER = STAGE_TYPES[1:]
@@ -42,7 +44,10 @@ _COLUMNS = (
     | {key: [key] for key in ("i_max_ka", "i_max_a", _SENSITIVITY)}
     | CT_COLUMNS
 )
-_SETTINGS = [*PICKUP_COLUMNS, *(key for key in STAGE_COLUMNS if not key.endswith("_s"))]
+_SETTINGS = [
+    *PICKUP_COLUMNS,
+    *(k for k in STAGE_COLUMNS if not k.endswith(("_s", "_tms", "_curve"))),
+]
 """A table needs one of these."""
 _RESOURCE = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}resource"
 
@@ -61,7 +66,7 @@ class Setting:
     terminal: str | None = None
     """Its CGMES terminal, which stays the same where a bus's id changes with the switching."""
     line: int | None = field(default=None, compare=False)
-    further: dict[str, float] = field(default_factory=dict)
+    further: Cells = field(default_factory=dict)
     """The values of its other stages, by the columns of the settings table."""
 
     @property
@@ -155,8 +160,8 @@ def _from_table(table: Table) -> tuple[Setting, ...]:
     return tuple(settings)
 
 
-def _further(table: Table, row: Row) -> dict[str, float]:
-    found = {}
+def _further(table: Table, row: Row) -> Cells:
+    found: Cells = {}
     for kind in _FURTHER:
         if kind.function == "distance":
             value = relay_table.number(table, row, kind.column)
@@ -164,6 +169,14 @@ def _further(table: Table, row: Row) -> dict[str, float]:
             value = _primary_pickup_ka(table, row, kind.column.removesuffix("_ka"))
         if value:
             found[kind.column] = value
+        if value and kind.is_inverse:
+            tms, curve = kind.columns[1:]
+            found[tms] = relay_table.number(table, row, tms) or 0.0
+            found[curve] = table.text(row, curve)
+            for column, what in (tms, "time multiplier"), (curve, "curve"):
+                if not found[column]:
+                    cause = f"the {kind.name} needs its {what}, in a column {column}"
+                    raise InputError(table.problem(row, column, cause))
         if value and kind.delay_column:
             if (delay_s := relay_table.time_s(table, row, kind.delay_column)) is None:
                 cause = f"{kind.name} needs its delay in seconds, in a column {kind.delay_column}"
@@ -207,7 +220,7 @@ def _from_cim(path: Path, text: str) -> tuple[Setting, ...]:
         newer = any(each.startswith(PROFILE.rpartition(":")[0]) for each in profiles)
         cause = "install a newer eocs" if newer else "give the export's cgmes_relays.xml"
         raise InputError(Problem(f"this XML lacks the profile {PROFILE}; {cause}", path))
-    settings, further = [], defaultdict[str, dict[str, float]](dict)
+    settings, further = [], defaultdict[str, Cells](dict)
     problems: list[Problem] = []
     for relay in (*root.iterfind("{*}CurrentRelay"), *root.iterfind("{*}ProtectionEquipment")):
         try:
@@ -247,9 +260,11 @@ def _cim_setting(relay: Element) -> Setting:
     )
 
 
-def _cim_further(relay: Element, id_: str, function: str) -> dict[str, float]:
-    found: dict[str, float] = {}
+def _cim_further(relay: Element, id_: str, function: str) -> Cells:
+    found: Cells = {}
     for kind in (each for each in _FURTHER if each.function == function):
+        if kind.is_inverse:
+            return _cim_inverse(relay, id_, kind)
         if function == "distance":
             value = _cim_number(relay, id_, f"Distance.reach{kind.number}", "a reach in ohms")
         else:
@@ -258,6 +273,15 @@ def _cim_further(relay: Element, id_: str, function: str) -> dict[str, float]:
         delay_s = _cim_number(relay, id_, f"{owner}.timeDelay{kind.number}", "a time in seconds")
         found |= dict(zip(kind.columns, (value, delay_s or 0.0), strict=False)) if value else {}
     return found
+
+
+def _cim_inverse(relay: Element, id_: str, kind: StageType) -> Cells:
+    if not (pickup_ka := _cim_ka(relay, id_, "Inverse.pickup")):
+        return {}
+    tms = _cim_number(relay, id_, "Inverse.timeMultiplier", "a number")
+    if not (tms and (curve := relay.findtext("{*}Inverse.curve", "").strip())):
+        raise InputError(Problem("Inverse.timeMultiplier or Inverse.curve is missing", place=id_))
+    return dict(zip(kind.columns, (pickup_ka, tms, curve), strict=True))
 
 
 def _cim_ka(relay: Element, id_: str, name: str) -> float | None:

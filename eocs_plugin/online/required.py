@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import pandas as pd
 
@@ -13,9 +13,10 @@ from eocs_plugin.online.findings import finding
 from eocs_plugin.online.further_stages import RULES, Shortfall, shortfalls
 from eocs_plugin.scenario import OperatingCondition, Scenario
 from eocs_plugin.search import FaultStudy
-from eocs_plugin.settings import Quantity, SettingRule, Stage, StageType
+from eocs_plugin.settings import InverseTimeStage, Quantity, SettingRule, Stage, StageType
 from eocs_plugin.settings.notes import warn_of_currents
 from eocs_plugin.settings.rule import with_needed
+from eocs_plugin.settings.rules.inverse_time import InverseTimeRule
 from eocs_plugin.settings.rules.load import Load
 from eocs_plugin.settings.rules.stage1_checks import Stage1Checks
 from eocs_plugin.settings.sheet import Finding
@@ -85,10 +86,17 @@ class RequiredSettings:
         self, stages: Stages, kinds: Collection[StageType], tolerance: float
     ) -> list[Shortfall]:
         context = rule_context(self.faults, self.extremes, self._rules_for(kinds))
+        rule, unknown = cast(InverseTimeRule, context.rules.get(InverseTimeRule.name)), []
         for relay, own in stages.items():
             for stage in (each for each in own if each.type in kinds):
-                context.worksheets.set_stage(relay, stage)
-        return shortfalls(context, tolerance)
+                if not isinstance(stage, InverseTimeStage):
+                    context.worksheets.set_stage(relay, stage)
+                elif shape := rule.shape(stage.curve_name):
+                    context.worksheets.set_stage(relay, replace(stage, shape=shape))
+                else:
+                    text = f"cannot be checked, as {rule.no_such_curves([stage.curve_name])}"
+                    unknown.append(Shortfall(relay, stage.type, "not_checked", text, "", 0))
+        return unknown + shortfalls(context, tolerance)
 
     def _rules_for(self, kinds: Collection[StageType]) -> list[SettingRule]:
         first, *others = self._rules

@@ -19,7 +19,15 @@ from eocs_plugin.online.check import (
 )
 from eocs_plugin.online.events import BaseCase, Changes, Event
 from eocs_plugin.online.findings import RelayCheck
-from eocs_plugin.online.in_force import Given, Matched, Setting, match, read_settings, terminals
+from eocs_plugin.online.in_force import (
+    Cells,
+    Given,
+    Matched,
+    Setting,
+    match,
+    read_settings,
+    terminals,
+)
 from eocs_plugin.online.required import RequiredSettings
 from eocs_plugin.settings.notes import is_unbounded
 from eocs_plugin.settings.stages import STAGE_TYPES
@@ -135,12 +143,11 @@ class State:
         today_ka = {relay: round(ka, 6) for relay, ka in self.required.pickups_ka.items()}
         further = {
             relay: {
-                column: round(value, 6)
+                column: value if isinstance(value, str) else round(value, 6)
                 for stage in stages
                 if stage.type in STAGE_TYPES[1:]
-                for column, value in zip(
-                    stage.type.columns, (stage.setting.value, stage.delay_s), strict=False
-                )
+                for column, value in stage.cells().items()
+                if column in stage.type.columns and value is not None
             }
             for relay, stages in self.required.run().items()
         }
@@ -168,7 +175,7 @@ class State:
         return accepted
 
     def _with_pickups(
-        self, pickups_ka: Mapping[Relay, float | None], further: Mapping[Relay, dict[str, float]]
+        self, pickups_ka: Mapping[Relay, float | None], further: Mapping[Relay, Cells]
     ) -> Self:
         """Today's currents are those that later ones are compared with."""
         known = (each for each in self.required.extremes if not is_unbounded(each))

@@ -73,12 +73,12 @@ class OutageEvaluator:
         return WorstCase.of(relay, self.best(largest_current(relay), sets, proof))
 
     def solve_padded(
-        self, query: CurrentQuery, padded: Ints, rows: int = 2
+        self, queries: Sequence[CurrentQuery], padded: Ints, rows: int = 2
     ) -> tuple[Reals, Infeed]:
-        """What the kernel `evaluate_sets` gives for sets that are checked and padded with -1."""
+        """What the kernel `evaluate_sets` gives for checked sets, and the first query's infeed."""
         engine = self._engine
         batch, found = (
-            make_batch(engine.network, [query], engine.k, 0.0),
+            make_batch(engine.network, queries, engine.k, 0.0),
             np.zeros((rows, len(padded))),
         )
         engine.call(evaluate_sets, batch, padded, found)
@@ -91,5 +91,5 @@ class OutageEvaluator:
             if not len({c for c in outages if 0 <= c < count}) == len(outages) <= engine.k:
                 raise ValueError(f"{outages} are not at most {engine.k} different candidates")
             row[: len(outages)] = outages
-        found, infeed = self.solve_padded(query, padded)
+        found, infeed = self.solve_padded([query], padded)
         return found[0], found[1].astype(np.int64), infeed

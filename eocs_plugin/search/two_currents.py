@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import cache
 from itertools import combinations
@@ -34,6 +34,11 @@ class State(NamedTuple):
     closed: tuple[str, ...] = ()
     earthed: tuple[str, ...] = ()
 
+    def without(self, ids: Collection[str]) -> "State":
+        """With these elements in service."""
+        outages, earthed = (tuple(i for i in own if i not in ids) for own in (self[0], self[2]))
+        return State(outages, self.closed, earthed)
+
 
 class Reading(NamedTuple):
     """One terminal's current in each of some states."""
@@ -54,11 +59,12 @@ class Readings(NamedTuple):
 
 
 class _Job(NamedTuple):
-    query: CurrentQuery
+    """Each query has an equal share of `sets`."""
+
+    queries: Sequence[CurrentQuery]
     network: Network
     evaluator: OutageEvaluator
     sets: Ints
-    study: FaultStudy
     states: Sequence[State]
 
 
@@ -69,42 +75,49 @@ class TwoCurrents:
         self._faults, self._case = faults, case
         self._every = cache(self._every_state)
 
-    def at(self, states: Mapping[CurrentQuery, State]) -> Iterator[tuple[CurrentQuery, Readings]]:
-        """Each query in one state."""
-        by_state = defaultdict(list)
+    def at(
+        self, states: Mapping[CurrentQuery, State]
+    ) -> Iterator[tuple[Sequence[CurrentQuery], Readings]]:
+        """Each query in one state, in parts that have a row for each of their queries."""
+        by_ties = defaultdict(list)
         for query, state in states.items():
-            by_state[state].append(query)
-        jobs = (job for state, part in by_state.items() for job in self._jobs(part, [state]))
-        return ((job.query, _read(job)) for job in jobs)
+            by_ties[state.closed].append(query)
+        for ties, queries in by_ties.items():
+            study = self._faults.with_closed(ties)
+            for network, part in study.by_network(queries, self._case):
+                own = [states[query].without(query.protected) for query in part]
+                sets = _padded(study, own)
+                yield part, _read(_Job(part, network, _evaluator(study, network, sets), sets, own))
 
     def everywhere(
         self, queries: Sequence[CurrentQuery]
     ) -> Iterator[tuple[CurrentQuery, Readings]]:
-        """Each query in every state of the contingencies, in one part for each set of ties."""
-        jobs: list[_Job] = []
-        for to_earth in False, True:
-            part = [q for q in queries if (SEQUENCES[q.fault.type] > ZERO) == to_earth]
-            for ties in ((), *self._faults.tie_sets) if part else ():
-                jobs += self._jobs(part, self._every(ties, to_earth))
+        """Each query in every state of the contingencies, in one part for each set of ties.
+
+        A state may name elements that the query protects. They stay in.
+        """
+        jobs = list(self._jobs(queries))
         size = max(_SETS_IN_A_JOB // self._faults.contingencies.size, 1)
         batches = [jobs[start : start + size] for start in range(0, len(jobs), size)]
-        executor = (
-            self._faults.executor if isinstance(self._faults.executor, Threads) else Threads()
-        )
-        with closing(executor.map(lambda batch: list(map(_read, batch)), batches)) as finished:
-            for number, readings in finished:
-                yield from zip((job.query for job in batches[number]), readings, strict=True)
+        executor = self._faults.executor
+        threads = executor if isinstance(executor, Threads) else Threads()
+        with closing(threads.map(lambda batch: list(map(self._read_all, batch)), batches)) as done:
+            for number, readings in done:
+                yield from zip((job.queries[0] for job in batches[number]), readings, strict=True)
 
-    def _jobs(self, queries: Sequence[CurrentQuery], states: Sequence[State]) -> Iterator[_Job]:
-        """The states must have the same ties closed."""
-        study = self._faults.with_closed(states[0].closed)
-        sets = study.given_sets.padded([(*s.outages, *map(earthing_id, s.earthed)) for s in states])
-        for network, part in study.by_network(queries, self._case):
-            splits = study.contingencies.allow_split
-            evaluator = study.given_sets.evaluator(network, sets.shape[1], splits)
-            yield from (_Job(query, network, evaluator, sets, study, states) for query in part)
+    def _jobs(self, queries: Sequence[CurrentQuery]) -> Iterator[_Job]:
+        for ties in (), *self._faults.tie_sets:
+            study = self._faults.with_closed(ties)
+            for network, part in study.by_network(queries, self._case):
+                states, sets = self._every(ties, SEQUENCES[part[0].fault.type] > ZERO)
+                evaluator = _evaluator(study, network, sets)
+                yield from (_Job([query], network, evaluator, sets, states) for query in part)
 
-    def _every_state(self, ties: tuple[str, ...], to_earth: bool) -> list[State]:
+    def _read_all(self, job: _Job) -> Readings:
+        given_sets = self._faults.with_closed(job.states[0].closed).given_sets
+        return _read(job._replace(sets=given_sets.without(job.sets, job.queries[0].protected)))
+
+    def _every_state(self, ties: tuple[str, ...], to_earth: bool) -> tuple[list[State], Ints]:
         study, states = self._faults.with_closed(ties), []
         contingencies = study.contingencies
         earths = to_earth and contingencies.earthed_circuits and study.grid.couplings
@@ -113,19 +126,32 @@ class TwoCurrents:
                 ids = contingencies.ids(chosen)
                 choices = earthing.choices(study.coupled_out(ids)) if earths else [()]
                 states += [State(ids, ties, lines) for lines in choices]
-        return states
+        return states, _padded(study, states)
+
+
+def _padded(study: FaultStudy, states: Sequence[State]) -> Ints:
+    return study.given_sets.padded([(*s.outages, *map(earthing_id, s.earthed)) for s in states])
+
+
+def _evaluator(study: FaultStudy, network: Network, sets: Ints) -> OutageEvaluator:
+    return study.given_sets.evaluator(network, sets.shape[1], study.contingencies.allow_split)
 
 
 def _read(job: _Job) -> Readings:
-    query, fault = job.query, job.query.fault
-    sets = job.study.given_sets.without(job.sets, query.protected)
-    found, _ = job.evaluator.solve_padded(query, sets, _ROWS)
+    found, _ = job.evaluator.solve_padded(job.queries, job.sets, _ROWS)
     readings = []
-    for terminal, (size_ka, real, imag) in (query.relay, found[2:5]), (query.over, found[5:8]):
-        assert terminal is not None
-        turn = -1 + 0j if query.measure == "earth" and fault.type == "2ph-e" else 1 + 0j
-        if query.phase_shift and fault.type != "3ph" and query.measure == "phase":
-            turn = cmath.rect(1, job.network.clock.hours(fault.bus, terminal.bus) * math.pi / 6)
-        phasor = np.where(found[1] == ONE_SOLUTION, (real + 1j * imag) * turn, np.nan)
-        readings.append(Reading(size_ka, phasor))
+    for side, (size_ka, real, imag) in enumerate([found[2:5], found[5:8]]):
+        turns = np.array([_turn(job.network, query, side) for query in job.queries])
+        phasor = (real + 1j * imag) * turns.repeat(len(job.sets) // len(turns))
+        readings.append(Reading(size_ka, np.where(found[1] == ONE_SOLUTION, phasor, np.nan)))
     return Readings(job.states, *readings)
+
+
+def _turn(network: Network, query: CurrentQuery, side: int) -> complex:
+    """What refers a phasor to the voltage at its own terminal."""
+    fault, terminal = query.fault, query.over if side else query.relay
+    if query.measure == "earth":
+        return -1 if fault.type == "2ph-e" else 1
+    if terminal and query.phase_shift and fault.type != "3ph":
+        return cmath.rect(1, network.clock.hours(fault.bus, terminal.bus) * math.pi / 6)
+    return 1

@@ -54,6 +54,8 @@ PICKUP_COLUMNS = {
 }
 """The last has no unit, so each of its cells needs one."""
 
+_INVERSE_WORDS = ("tms", "time multiplier", "time dial"), ("curve", "characteristic")
+
 
 def _stage_columns(kind: StageType) -> dict[str, list[str]]:
     own = {column: [column] for column in kind.columns}
@@ -62,11 +64,18 @@ def _stage_columns(kind: StageType) -> dict[str, list[str]]:
     stem = kind.column.removesuffix("_ka")
     stems = [stem, kind.name.lower(), f"{stem} pickup", f"{kind.name.lower()} pickup"]
     delays = [f"{name} {word}" for name in stems[:2] for word in ("s", "delay", "delay s")]
-    return {
+    others = {kind.delay_column: [kind.delay_column, *delays]} if kind.delay_column else {}
+    if kind.is_inverse:
+        names = stem.removesuffix("_pickup"), "earth" if kind.measure == "earth" else ""
+        others = {
+            column: [column, *(f"{name} {word}" for name in names for word in words)]
+            for column, words in zip(kind.columns[1:], _INVERSE_WORDS, strict=True)
+        }
+    return others | {
         kind.column: _spellings(kind.column, stems, "primary", _IN_KA),
         f"{stem}_a": _spellings(f"{stem}_a", stems, "primary", _AMPERES),
         f"{stem}_secondary_a": _spellings(f"{stem}_secondary_a", stems, "secondary", _AMPERES),
-    } | ({kind.delay_column: [kind.delay_column, *delays]} if kind.delay_column else {})
+    }
 
 
 STAGE_COLUMNS = {k: v for kind in STAGE_TYPES[1:] for k, v in _stage_columns(kind).items()}

@@ -20,7 +20,16 @@ from eocs_plugin.export.html.relays import relays
 from eocs_plugin.result import Result
 from eocs_plugin.settings.notes import not_checked_note
 
-_SCRIPTS = ("data.js", "diagram.js", "sheet.js", "card.js", "table.js", "curves.js", "report.js")
+_SCRIPTS = (
+    "data.js",
+    "diagram.js",
+    "time_current.js",
+    "sheet.js",
+    "card.js",
+    "table.js",
+    "curves.js",
+    "report.js",
+)
 _TOPICS = ("warning", "assumed", "left out")
 REPORT_FILE = "report.html"
 _Text = Annotated[str, Field(max_length=200, coerce_numbers_to_str=True)]

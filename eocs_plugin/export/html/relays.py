@@ -8,6 +8,7 @@ from typing import Any
 
 from eocs_plugin.export.html.cards import Cards
 from eocs_plugin.export.html.diagram import label
+from eocs_plugin.export.html.time_current import diagrams
 from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.grid import Grid
 from eocs_plugin.result import Result
@@ -103,7 +104,8 @@ def relays(result: Result) -> dict[str, Any]:
                 if section.steps
             ],
         }
-        records.append(record)
+        drawn = diagrams(sheet, pool.add)
+        records.append(record | ({"timeCurrent": drawn} if drawn else {}))
     columns = [_column(name, name in numeric) for name in shown.columns]
     return {
         "columns": columns,

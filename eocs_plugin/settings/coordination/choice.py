@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import count
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,15 +9,10 @@ from numpy.typing import ArrayLike
 from eocs_plugin.grid import Relay
 from eocs_plugin.grid.time_current import Times
 from eocs_plugin.settings import InverseTimeStage, Quantity, RuleContext, StageType
-from eocs_plugin.settings.coordination.margins import Point, currents_of
-from eocs_plugin.settings.coordination.optimiser import (
-    Constraints,
-    Problem,
-    Solution,
-    holding_also,
-    solve,
-)
+from eocs_plugin.settings.coordination.optimiser import holding_also, solve
 from eocs_plugin.settings.coordination.pairs import Pairs
+from eocs_plugin.settings.coordination.points import Points
+from eocs_plugin.settings.coordination.problem import Constraints, Problem, Solution
 from eocs_plugin.settings.currents import Pair
 from eocs_plugin.settings.curves import InverseTime
 from eocs_plugin.settings.pair_margin import SLACK_S
@@ -60,13 +54,12 @@ class Choice:
             )
             for r, (ka, s) in inrushes.items()
         ]
-        self._known: dict[Pair, tuple[object, Constraints]] = {}
+        self._known: dict[Pair, tuple[Points, Constraints]] = {}
 
     def make(self, context: RuleContext, kind: StageType) -> None:
         """Put the stages on the worksheets."""
         pairs, margins, solution = self._pairs, self._pairs.margins, None
-        for done in count():
-            context.faults.progress("Coordinating", done, done + 1)
+        while True:
             solution = solve(problem := self._problem(), solution)
             # A pair that is lost for some outages should still be selective without them.
             initial = [
@@ -82,11 +75,11 @@ class Choice:
                 for number, (pair, required_s) in enumerate(pairs.required_s.items())
                 if number not in solution.given_up
             }
-            has_searched = False
-            while margins.search(curves, held, every=False):
-                has_searched = True
-            lacks_s = (s - margins.least(pair, curves).margin_s for pair, s in held.items())
-            if not has_searched or max(lacks_s, default=0.0) <= SLACK_S / 10:
+            known = dict(margins.points)
+            margins.search(curves, held, every=False)
+            changed = (pair for pair in held if margins.points[pair] is not known[pair])
+            lacks_s = (held[p] - margins.points[p].least(*curves[p]).margin_s for p in changed)
+            if max(lacks_s, default=0.0) <= SLACK_S / 10:
                 return
 
     def _set(self, context: RuleContext, kind: StageType, solution: Solution) -> None:
@@ -111,10 +104,10 @@ class Choice:
             self._weights, pairs + self._inrushes, least, self._tms.down(most) or least, step
         )
 
-    def _constraints(self, pair: Pair, points: Sequence[Point]) -> Constraints:
+    def _constraints(self, pair: Pair, points: Points) -> Constraints:
         """A time that no multiplier changes goes into the margin."""
         backup, primary = pair
-        primary_ka, backup_ka = currents_of(points)
+        primary_ka, backup_ka = points.primary_ka, points.backup_ka
         margins_s = np.full(len(backup_ka), self._pairs.required_s[pair])
         backups, primaries = self._factors(backup, backup_ka), self._factors(primary, primary_ka)
         if backup not in self._offers:

@@ -6,6 +6,7 @@ search gives one straight line that no point lies beyond, and a point on it.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ import numpy as np
 
 from eocs_plugin.grid.time_current import TimeCurrent, Times
 from eocs_plugin.kernels.constants import LEAST_OFFSET_KA
+from eocs_plugin.search import QueryResult
+from eocs_plugin.search.two_currents import State
 
 RATIO, LEVEL = LEAST_OFFSET_KA, 1e4
 """The offsets of the line through the origin, and of one that is as good as level."""
@@ -20,17 +23,16 @@ LEAST = 0.0
 """Stands for the search for the smallest x, in place of an offset."""
 _MOST_LINES = 6
 _FAR_KA = 1e3
-_SHARES = np.linspace(0, 1, 48)
+_RATIOS = 1.15 ** np.arange(48)
+_ZOOMS = 1.15 ** np.linspace(-1, 1, 17), 1.15 ** np.linspace(-1 / 8, 1 / 8, 17)
 _JUST = 1e-9
 
 
 class Line(NamedTuple):
-    """No point lies above y = slope * (x + offset_ka), and one lies at `x_ka` and `y_ka`."""
+    """No point lies above y = slope * (x + offset_ka)."""
 
     offset_ka: float
     slope: float
-    x_ka: float
-    y_ka: float
 
 
 class Bound(NamedTuple):
@@ -44,68 +46,111 @@ class Bound(NamedTuple):
 @dataclass
 class Envelope:
     lines: list[Line] = field(default_factory=list)
+    unread: list[tuple[float, State]] = field(default_factory=list)
+    """The searches, by their offsets, whose deciding state has not been solved for its point."""
+    _on_lines: list[tuple[float, float]] = field(default_factory=list)
     least_ka: float | None = None
     """No x lies below this, but perhaps one of zero. `None` if that has not been searched."""
     may_be_zero: bool = True
 
-    def bound(self, backup: TimeCurrent, primary: TimeCurrent) -> Bound:
-        if not self.lines:
-            return Bound(-math.inf)
-        offsets, slopes = np.array(self.lines)[:, :2].T
-        if not np.isfinite(slopes).all():
-            return Bound(-math.inf, 0.0, math.inf)
-        x_ka = self._places(offsets, slopes, backup, primary)
-        y_ka = (slopes * (x_ka[:, None] + offsets)).min(axis=1)
-        margins_s = margin_s(backup.time_s(y_ka), primary.time_s(x_ka))
-        worst = margins_s.argmin()
-        return Bound(margins_s.item(worst), x_ka.item(worst), y_ka.item(worst))
+    def add(self, offset_ka: float, result: QueryResult) -> None:
+        """Take what the search with this offset has found."""
+        self.unread.append((offset_ka, State(result.outages, result.closed, result.earthed)))
+        if offset_ka != LEAST:
+            self.lines.append(Line(offset_ka, result.value or 0.0))
+        else:
+            self.least_ka = result.value or 0.0
+            self.may_be_zero = result.value is None or result.sourceless is not None
+
+    def place(self, x_ka: float, y_ka: float) -> None:
+        """Take the point of the first search that is `unread`."""
+        if self.unread.pop(0)[0] != LEAST:
+            self._on_lines.append((x_ka, y_ka))
 
     def next_search(
-        self, bound: Bound, backup: TimeCurrent, primary: TimeCurrent, wanted_s: float
+        self, x_ka: float, backup: TimeCurrent, primary: TimeCurrent, wanted_s: float
     ) -> float | None:
-        """The offset of a line that may lift the bound to `wanted_s`. `None` if no line can."""
-        lines = sorted(self.lines)
-        if not lines:
+        """The offset of a line that may lift the bound at `x_ka` to `wanted_s`.
+
+        `None` if no line can, or if that depends on points that are `unread`.
+        """
+        if not self.lines:
             return RATIO
-        left = [line for line in lines if line.x_ka < bound.x_ka]
-        right = [line for line in lines if line.x_ka >= bound.x_ka]
-        if not right and lines[-1].offset_ka != LEVEL:
+        if self.unread:
+            return None
+        left = [point for point in self._on_lines if point[0] < x_ka]
+        right = [point for point in self._on_lines if point[0] >= x_ka]
+        if not right and max(self.lines).offset_ka != LEVEL:
             return LEVEL
         if not left and self.least_ka is None:
             return LEAST
-        if not (left and right) or len(lines) >= _MOST_LINES:
+        if not (left and right) or len(self.lines) >= _MOST_LINES:
             return None
-        one, other = max(left, key=_by_x), min(right, key=_by_x)
-        slope = (other.y_ka - one.y_ka) / (other.x_ka - one.x_ka)
-        on_chord_ka = one.y_ka + slope * (bound.x_ka - one.x_ka)
+        (x1, y1), (x2, y2) = max(left), min(right)
+        slope = (y2 - y1) / (x2 - x1)
         # No line can cut below the chord between two points.
-        if (
-            slope <= 0
-            or margin_s(backup.time_s(on_chord_ka), primary.time_s(bound.x_ka)) < wanted_s
-        ):
+        at_best_s = margin_s(backup.time_s(y1 + slope * (x_ka - x1)), primary.time_s(x_ka))
+        if slope <= 0 or at_best_s < wanted_s:
             return None
-        offset_ka = min(max(one.y_ka / slope - one.x_ka, RATIO), LEVEL)
-        is_new = all(not math.isclose(offset_ka, line.offset_ka, rel_tol=1e-3) for line in lines)
-        return offset_ka if is_new else None
+        offset_ka = min(max(y1 / slope - x1, RATIO), LEVEL)
+        is_known = any(math.isclose(offset_ka, each[0], rel_tol=1e-3) for each in self.lines)
+        return None if is_known else offset_ka
 
-    def _places(
-        self, offsets: Times, slopes: Times, backup: TimeCurrent, primary: TimeCurrent
-    ) -> Times:
-        """Where the edge or a curve bends or jumps, and evenly between them."""
-        with np.errstate(all="ignore"):
-            heights = slopes * offsets
-            crossings = ((heights[:, None] - heights) / (slopes - slopes[:, None])).ravel()
-            reached = (np.array(backup.corners_ka)[:, None] / slopes - offsets).max(axis=1)
-        corners = np.array(primary.corners_ka)
-        least_ka = self.least_ka or 0.0
-        bends = np.concatenate(
-            [crossings, reached * (1 + _JUST), corners * (1 - _JUST), [least_ka, _FAR_KA]]
+
+def bounds(envelopes: Sequence[Envelope], backup: TimeCurrent, primary: TimeCurrent) -> list[Bound]:
+    """The least margin that each allows. Those of one pair are worked out together, for speed."""
+    if not backup.stages:
+        return [Bound(math.inf)] * len(envelopes)
+    if closed := [each for each in envelopes if each.lines]:
+        found = iter(_least_within(closed, backup, primary))
+    return [next(found) if each.lines else Bound(-math.inf) for each in envelopes]
+
+
+def _least_within(
+    envelopes: Sequence[Envelope], backup: TimeCurrent, primary: TimeCurrent
+) -> list[Bound]:
+    """The arrays have a row for each envelope."""
+    most, rows = max(len(each.lines) for each in envelopes), np.arange(len(envelopes))
+    lines = np.array([each.lines + each.lines[:1] * (most - len(each.lines)) for each in envelopes])
+    offsets, slopes = lines[..., 0], lines[..., 1].clip(_JUST**2, 1 / _JUST**2)
+    least_ka = np.array([[each.least_ka or 0.0] for each in envelopes])
+
+    def worst(x_ka: Times) -> Times:
+        y_ka = (slopes[:, :, None] * (x_ka[:, None] + offsets[:, :, None])).min(axis=1)
+        margins_s = margin_s(backup.time_s(y_ka), primary.time_s(x_ka))
+        at = rows, margins_s.argmin(axis=1)
+        return np.column_stack([margins_s[at], x_ka[at], y_ka[at]])
+
+    x_ka = _places(offsets, slopes, least_ka, backup, primary).clip(least_ka, _FAR_KA)
+    lowest_ka = np.where([[each.may_be_zero] for each in envelopes], 0.0, least_ka)
+    found = worst(np.hstack([lowest_ka, x_ka]))
+    # Curves of different shapes can come closest between two places.
+    for factors in _ZOOMS:
+        closer = worst((found[:, 1:2] * factors).clip(least_ka, _FAR_KA))
+        found = np.where(closer[:, :1] < found[:, :1], closer, found)
+    return [Bound(*row) for row in found.tolist()]
+
+
+def _places(
+    offsets: Times, slopes: Times, least_ka: Times, backup: TimeCurrent, primary: TimeCurrent
+) -> Times:
+    """The x at which an edge or a curve bends or jumps, and others in even ratios."""
+    heights, count = slopes * offsets, len(offsets)
+    with np.errstate(all="ignore"):
+        crossings = (heights[:, :, None] - heights[:, None]) / (
+            slopes[:, None] - slopes[:, :, None]
         )
-        bends = bends[(bends >= least_ka) & (bends <= _FAR_KA)]
-        low_ka = max(least_ka, reached.min(initial=_FAR_KA), 1e-3)
-        high_ka = max(2 * max(line.x_ka for line in self.lines), low_ka)
-        between = low_ka * (high_ka / low_ka) ** _SHARES
-        return np.concatenate([bends, between, [0.0] * self.may_be_zero])
+    reached = (np.array(backup.corners_ka)[:, None] / slopes[:, None] - offsets[:, None]).max(
+        axis=2
+    )
+    corners = np.broadcast_to(primary.corners_ka, (count, len(primary.corners_ka)))
+    between = np.maximum(reached[:, :1], least_ka).clip(1e-3) * _RATIOS
+    bends = (
+        np.nan_to_num(crossings.reshape(count, -1)),
+        reached * (1 + _JUST),
+        corners * (1 - _JUST),
+    )
+    return np.hstack([*bends, between, np.full((count, 1), _FAR_KA)])
 
 
 def margin_s(backup_s: Times, primary_s: Times) -> Times:
@@ -113,7 +158,3 @@ def margin_s(backup_s: Times, primary_s: Times) -> Times:
     return np.where(
         backup_s < math.inf, backup_s - np.where(backup_s < math.inf, primary_s, 0), math.inf
     )
-
-
-def _by_x(line: Line) -> float:
-    return line.x_ka

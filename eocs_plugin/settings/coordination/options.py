@@ -18,7 +18,7 @@ _Positions = Annotated[
 ]
 
 
-class Multipliers(Range):
+class TmsRange(Range):
     """The time multipliers that can be set."""
 
     min: float = Field(default=0.05, ge=0.001, le=100)
@@ -40,7 +40,7 @@ class InverseOptions(Options):
     """One value, or one for each `LINE` or `LINE@BUS`. Those not given are chosen."""
     margin_s: float = Field(default=0.3, ge=0, le=10)
     """How much slower than its primary a backup must be."""
-    tms: Multipliers = Field(default_factory=Multipliers)
+    tms: TmsRange = Field(default_factory=TmsRange)
     """The time multipliers that can be set."""
     positions: _Positions = (0.0, 0.5, 1.0)
     """Where the faults lie on a primary's line. 0 is just in front of it."""
@@ -59,7 +59,7 @@ class InverseOptions(Options):
 
     @field_validator("tms")
     @classmethod
-    def _coarse_enough(cls, tms: Multipliers) -> Multipliers:
+    def _coarse_enough(cls, tms: TmsRange) -> TmsRange:
         if 0 < tms.step < 0.0001:
             raise ValueError("step must be 0, or at least 0.0001")
         return tms

@@ -33,11 +33,13 @@ class Pairs:
     ) -> None:
         self._context, self._currents, self._kind, self._options = context, currents, kind, options
         self._zones, self._relays = currents.zones, set(relays)
+        pairs = list(self._pairs(relays))
+        self.unchecked = [primary for _, primary in pairs if primary in unknown]
         self.required_s = {
             (backup, primary): margin_of(
                 currents, backup if backup in self._zones.fixed else primary, options.margin_s
             )
-            for backup, primary in self._pairs(relays)
+            for backup, primary in pairs
             if primary not in unknown
         }
         faults = {primary: self._faults(primary) for _, primary in self.required_s}
@@ -74,16 +76,15 @@ class Pairs:
     def proved(self) -> Mapping[Pair, PairMargin]:
         """The least margin of each pair, with the stages on the worksheets."""
         curves, found = self.curves(whole_backups=True), {}
-        while self.margins.search(curves, self.required_s):
-            pass
+        self.margins.search(curves, self.required_s)
         for pair, required_s in self.required_s.items():
-            least = self.margins.least(pair, curves)
+            least = self.margins.points[pair].least(*curves[pair])
             point = least.point
             backup_ka, primary_ka = (point.backup_ka, point.primary_ka) if point else (0.0, 0.0)
             backup = self._device(pair[0], curves[pair][0], backup_ka)
             primary = self._device(pair[1], curves[pair][1], primary_ka)
             where, proof = point.condition if point else None, self.margins.proof(pair, least)
-            times_s = required_s, self.margins.least(pair, curves, initial=True).margin_s
+            times_s = required_s, self.margins.initial[pair].least(*curves[pair]).margin_s
             found[pair] = PairMargin(self._kind.measure, primary, backup, *times_s, where, proof)
         return found
 

@@ -1,5 +1,6 @@
 """Inverse-time overcurrent protection (ANSI 51/67), coordinated over every outage set."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -61,20 +62,23 @@ class InverseTimeRule(PhaseRule, InverseOptions):
         kinds = info.context["named"](InverseCurve).values() if info.context else CURVES
         shapes = [*(kind() for kind in kinds)]
         shapes += [TabledCurve(title=name, points=points) for name, points in self.tables.items()]
-        self._shapes = {wording.fold(shape.label): shape for shape in shapes}
+        self._shapes = {_key(shape.label): shape for shape in shapes}
         if len(self._shapes) < len(shapes):
             raise ValueError("each of the tables needs a name that no other curve has")
         names = (
             name for _, each in self._functions() for name in (each.curve, *each.curves.values())
         )
-        if unknown := [f"'{name}'" for name in dict.fromkeys(names) if not self.shape(name)]:
-            known = ", ".join(shape.label for shape in shapes)
-            raise ValueError(f"there is no curve {wording.some(unknown)}; the curves are {known}")
+        if unknown := [name for name in dict.fromkeys(names) if not self.shape(name)]:
+            raise ValueError(self.no_such_curves(unknown))
         return self
 
     def shape(self, name: str) -> InverseCurve | None:
         """The curve of this name, in any letter case."""
-        return self._shapes.get(wording.fold(name))
+        return self._shapes.get(_key(name))
+
+    def no_such_curves(self, names: Sequence[str]) -> str:
+        known = ", ".join(shape.label for shape in self._shapes.values())
+        return f"there is no curve {wording.some([repr(n) for n in names])}; the curves are {known}"
 
     def options(self, kind: StageType) -> InverseOptions:
         return self if kind == INVERSE else self.earth or EarthOptions()
@@ -161,6 +165,11 @@ class InverseTimeRule(PhaseRule, InverseOptions):
                 )
             findings.write_pairs(worksheet, relay.id, own[relay])
             checks.check_capacitors(worksheet, currents, relay)
+
+
+def _key(name: str) -> str:
+    """A table may have "IEC very inverse" for ``iec_very``."""
+    return re.sub(r"[\s_-]+", "_", wording.fold(name)).removesuffix("_inverse")
 
 
 def _by_relay(

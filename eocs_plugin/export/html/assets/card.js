@@ -29,6 +29,7 @@ function cardView(relay) {
         relay.findings.length ? findingsView(relay.findings.slice(0, CARD_FINDINGS)) : h("p", {}, "The rules that ran found nothing."),
         more > 0 && h("p", { className: "quiet" }, `Its calculation sheet has ${more} more, none of them graver.`),
       ),
+      timeCurrentViews(relay),
     ),
     titleBlock,
   );

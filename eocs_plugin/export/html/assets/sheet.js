@@ -41,6 +41,7 @@ function sheetView(relay, { mark, close } = {}) {
     factsView(placeFacts(relay)),
     relay.stages.length > 1 && [h("h3", {}, "Settings"), stagesView(relay, false)],
     relay.findings.length > 0 && [h("h3", {}, "Findings"), findingsView(relay.findings)],
+    timeCurrentViews(relay),
     h("div", { className: "steps" },
       relay.sections.map(([title, steps]) => [h("h3", {}, pool[title]), ...steps.map((step) => stepView(pool[step], relay, mark))]),
     ),
