@@ -4,7 +4,7 @@ It does not compare them with what a run would set, since other values may be ju
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple, TypeVar, cast
 
@@ -91,14 +91,16 @@ def shortfalls(context: RuleContext, tolerance: float) -> list[Shortfall]:
         tolerance: The share of a margin's value that may be lacking.
     """
     audit, found = _Audit(context, tolerance), list[Shortfall]()
-    for stage, check in (
-        (STAGE_1, audit.stage1),
-        (STAGE_2, audit.stage2),
-        (STAGE_3, audit.stage3),
-        (EARTH_1, audit.earth1),
-        (EARTH_2, audit.earth2),
-        *((kind, partial(audit.inverse, kind)) for kind in (INVERSE, EARTH_INVERSE)),
-    ):
+    checks: dict[StageType, Callable[[], Iterator[Shortfall]]] = {
+        STAGE_1: audit.stage1,
+        STAGE_2: audit.stage2,
+        STAGE_3: audit.stage3,
+        INVERSE: partial(audit.inverse, INVERSE),
+        EARTH_1: audit.earth1,
+        EARTH_2: audit.earth2,
+        EARTH_INVERSE: partial(audit.inverse, EARTH_INVERSE),
+    }
+    for stage, check in checks.items():
         try:
             found += check() if audit.having(stage) else ()
         except InputError as error:

@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -90,20 +90,27 @@ class TwoCurrents:
                 yield part, _read(_Job(part, network, _evaluator(study, network, sets), sets, own))
 
     def everywhere(
-        self, queries: Sequence[CurrentQuery]
+        self, queries: Mapping[CurrentQuery, Collection[str]]
     ) -> Iterator[tuple[CurrentQuery, Readings]]:
         """Each query in every state of the contingencies, in one part for each set of ties.
 
         A state may name elements that the query protects. They stay in.
+
+        Args:
+            queries: If one has elements, only the states in which one of them is out are solved.
         """
-        jobs = list(self._jobs(queries))
+        jobs = list(self._jobs(list(queries)))
         size = max(_SETS_IN_A_JOB // self._faults.contingencies.size, 1)
         batches = [jobs[start : start + size] for start in range(0, len(jobs), size)]
         executor = self._faults.executor
         threads = executor if isinstance(executor, Threads) else Threads()
-        with closing(threads.map(lambda batch: list(map(self._read_all, batch)), batches)) as done:
-            for number, readings in done:
-                yield from zip((job.queries[0] for job in batches[number]), readings, strict=True)
+        waiting: dict[int, list[Readings]] = {}
+        with closing(threads.map(partial(self._read_all, queries), batches)) as done:
+            # In their own order, so that equal currents name the same outages in every run.
+            for number, batch in enumerate(batches):
+                while number not in waiting:
+                    waiting.update([next(done)])
+                yield from zip((job.queries[0] for job in batch), waiting.pop(number), strict=True)
 
     def _jobs(self, queries: Sequence[CurrentQuery]) -> Iterator[_Job]:
         for ties in (), *self._faults.tie_sets:
@@ -113,9 +120,19 @@ class TwoCurrents:
                 evaluator = _evaluator(study, network, sets)
                 yield from (_Job([query], network, evaluator, sets, states) for query in part)
 
-    def _read_all(self, job: _Job) -> Readings:
-        given_sets = self._faults.with_closed(job.states[0].closed).given_sets
-        return _read(job._replace(sets=given_sets.without(job.sets, job.queries[0].protected)))
+    def _read_all(
+        self, elements: Mapping[CurrentQuery, Collection[str]], jobs: Sequence[_Job]
+    ) -> list[Readings]:
+        found = []
+        for job in jobs:
+            (query,), states, sets = job.queries, job.states, job.sets
+            given_sets = self._faults.with_closed(states[0].closed).given_sets
+            if ids := elements[query]:
+                rows = np.flatnonzero((given_sets.without(sets, ids) != sets).any(axis=1))
+                states, sets = [states[row] for row in rows.tolist()], sets[rows]
+            sets = given_sets.without(sets, query.protected)
+            found.append(_read(job._replace(sets=sets, states=states)))
+        return found
 
     def _every_state(self, ties: tuple[str, ...], to_earth: bool) -> tuple[list[State], Ints]:
         study, states = self._faults.with_closed(ties), []

@@ -1,10 +1,11 @@
-"""Faults along every line in every N-1 condition, by dense matrices in ohms, kV and kA.
+"""Faults along every line in every N-k condition, by dense matrices in ohms, kV and kA.
 
 It takes the grid's data from the product and none of its code. It knows one voltage level, lines,
 two-winding transformers, machines, and full converters with the default control.
 """
 
 import math
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +29,8 @@ class Seen(NamedTuple):
 
 
 class Sweep:
-    def __init__(self, grid):
-        self.grid, self.lines = grid, list(grid.working(Line))
+    def __init__(self, grid, k=1):
+        self.grid, self.lines, self.k = grid, list(grid.working(Line)), k
         self.number = {bus.id: i for i, bus in enumerate(grid.buses)}
         self.spot = len(self.number)
         (self.vn_kv,) = {bus.vn_kv for bus in grid.buses}
@@ -38,12 +39,12 @@ class Sweep:
         self.ends = [(ln, *pair) for ln in self.lines for pair in (ln.buses, ln.buses[::-1])]
         self.relays = [f"{ln.id}@{bus}" for ln, bus, _ in self.ends]
 
-    def faults(self):
+    def faults(self, positions=POSITIONS, with_end_open=POSITIONS[::4]):
         for line in self.lines:
-            for position in POSITIONS:
+            for position in positions:
                 yield from self._solve(line, position, None)
             for opened in line.buses:
-                for position in POSITIONS[::4]:
+                for position in with_end_open:
                     yield from self._solve(line, position, opened)
 
     def _fixed(self):
@@ -72,7 +73,8 @@ class Sweep:
         for i, (start, end, *_) in enumerate(rows):
             incidence[i, [start, end]] = 1, -1
         incidence = incidence[:, :-1]
-        closed = 1 - np.eye(len(others) + 1, len(rows), -1)  # the first condition is intact
+        sets = [out for size in range(self.k + 1) for out in combinations(range(len(others)), size)]
+        closed = np.array([[row not in out for row in range(len(rows))] for out in sets])
         y = 1 / np.array([row[2:] for row in rows], complex).T[:, None] * closed
         matrix = (incidence.T * y[..., None, :]) @ incidence + LEAK_SIEMENS * np.eye(self.spot + 1)
         ports = [self.spot, *(at[unit.bus] for unit in self.units)]

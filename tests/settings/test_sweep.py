@@ -15,7 +15,7 @@ RULES = {"phase": ("stage1_checks", "stage2", "stage3"), "earth": ("earth1", "ea
 RULES["distance"] = ("distance",)
 
 
-def random_study(seed):
+def random_scenario(seed):
     """A mesh with spurs and a double circuit. On odd seeds a converter replaces one machine."""
     rng = random.Random(seed)
     buses = [f"B{i}" for i in range(8)]
@@ -32,7 +32,11 @@ def random_study(seed):
     scenario = {"grid": grid_of(buses, *elements), "settings": settings}
     if seed % 2:
         scenario["renewables"] = [{"generators": elements[-1].id, "sn_mva": 40, "p_mw": 30}]
-    return Study(scenario, k=1)
+    return scenario
+
+
+def random_study(seed):
+    return Study(random_scenario(seed), k=1)
 
 
 def flagged(result):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from eocs_plugin.grid import Relay
 from eocs_plugin.grid.time_current import Times
 from eocs_plugin.settings import InverseTimeStage, Quantity, RuleContext, StageType
+from eocs_plugin.settings.coordination.margins import Curves
 from eocs_plugin.settings.coordination.optimiser import holding_also, solve
 from eocs_plugin.settings.coordination.pairs import Pairs
 from eocs_plugin.settings.coordination.points import Points
@@ -54,33 +55,40 @@ class Choice:
             )
             for r, (ka, s) in inrushes.items()
         ]
-        self._known: dict[Pair, tuple[Points, Constraints]] = {}
+        self._rows: dict[Pair, Constraints] = {}
+        """Few of a pair's points can decide, and only those go into the problem."""
+        self._taken: dict[Pair, Points] = {}
+        self._added: set[tuple[Pair, tuple[float, float]]] = set()
 
     def make(self, context: RuleContext, kind: StageType) -> None:
         """Put the stages on the worksheets."""
         pairs, margins, solution = self._pairs, self._pairs.margins, None
         while True:
             solution = solve(problem := self._problem(), solution)
+            lost = [pair for n, pair in enumerate(pairs.required_s) if n in solution.given_up]
+            held = {pair: s for pair, s in pairs.required_s.items() if pair not in lost}
             # A pair that is lost for some outages should still be selective without them.
-            initial = [
-                self._constraints(pair, margins.initial[pair])
-                for number, pair in enumerate(pairs.required_s)
-                if number in solution.given_up
-            ]
-            tms = holding_also(problem, solution, initial)
-            self._set(context, kind, solution._replace(tms=tms))
+            initial = [self._constraints(pair, margins.initial[pair]) for pair in lost]
+            self._set(
+                context, kind, solution._replace(tms=holding_also(problem, solution, initial))
+            )
             curves = pairs.curves(whole_backups=False)
-            held = {
-                pair: required_s
-                for number, (pair, required_s) in enumerate(pairs.required_s.items())
-                if number not in solution.given_up
-            }
-            known = dict(margins.points)
-            margins.search(curves, held, every=False)
-            changed = (pair for pair in held if margins.points[pair] is not known[pair])
-            lacks_s = (held[p] - margins.points[p].least(*curves[p]).margin_s for p in changed)
-            if max(lacks_s, default=0.0) <= SLACK_S / 10:
-                return
+            if not self._add_broken(curves, held):
+                margins.search(curves, held, every=False)
+                if not self._add_broken(curves, held):
+                    return
+
+    def _add_broken(self, curves: Curves, held: Mapping[Pair, float]) -> bool:
+        """Add the worst point of each pair that lacks its margin. Returns whether any is new."""
+        is_new = False
+        for pair, required_s in held.items():
+            least = self._pairs.margins.points[pair].least(*curves[pair])
+            if least.margin_s < required_s - SLACK_S / 10 and (pair, least[1:3]) not in self._added:
+                point = Points(np.array([least.primary_ka]), np.array([least.backup_ka]))
+                self._rows[pair] = self._rows[pair].joined(self._constraints(pair, point))
+                self._added.add((pair, least[1:3]))
+                is_new = True
+        return is_new
 
     def _set(self, context: RuleContext, kind: StageType, solution: Solution) -> None:
         for relay, number in self._numbers.items():
@@ -95,11 +103,13 @@ class Choice:
             context.worksheets.set_stage(relay, stage)
 
     def _problem(self) -> Problem:
-        for pair, points in self._pairs.margins.points.items():
-            if pair not in self._known or self._known[pair][0] is not points:
-                self._known[pair] = points, self._constraints(pair, points)
-        pairs = [self._known[pair][1] for pair in self._pairs.required_s]
         least, most, step = self._tms
+        for pair, points in self._pairs.margins.points.items():
+            if self._taken.get(pair) is not points:
+                rows = self._constraints(pair, points).deciding(np.geomspace(least, most, 5))
+                self._rows[pair] = self._rows[pair].joined(rows) if pair in self._rows else rows
+                self._taken[pair] = points
+        pairs = [self._rows[pair] for pair in self._pairs.required_s]
         return Problem(
             self._weights, pairs + self._inrushes, least, self._tms.down(most) or least, step
         )

@@ -48,6 +48,8 @@ class Envelope:
     lines: list[Line] = field(default_factory=list)
     unread: list[tuple[float, State]] = field(default_factory=list)
     """The searches, by their offsets, whose deciding state has not been solved for its point."""
+    outages: set[str] = field(default_factory=set)
+    """The elements that are out in any of the deciding states."""
     _on_lines: list[tuple[float, float]] = field(default_factory=list)
     least_ka: float | None = None
     """No x lies below this, but perhaps one of zero. `None` if that has not been searched."""
@@ -56,6 +58,7 @@ class Envelope:
     def add(self, offset_ka: float, result: QueryResult) -> None:
         """Take what the search with this offset has found."""
         self.unread.append((offset_ka, State(result.outages, result.closed, result.earthed)))
+        self.outages.update(result.outages)
         if offset_ka != LEAST:
             self.lines.append(Line(offset_ka, result.value or 0.0))
         else:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from eocs_plugin import wording
 from eocs_plugin.search.queries import exceeds, weakest
 from eocs_plugin.settings import InverseTimeStage, Quantity, Step, formula_step
+from eocs_plugin.settings.curves import MOST_MULTIPLE, StandardCurve
 from eocs_plugin.settings.pair_margin import SLACK_S, PairMargin
 from eocs_plugin.settings.rules.ranges import Scale
 from eocs_plugin.settings.sheet import Finding, Severity
@@ -42,9 +43,12 @@ def write_multiplier(
 
 
 def time_step(title: str, stage: InverseTimeStage, current: Quantity) -> Step:
+    multiple = Quantity("I over the pickup", current.value / stage.pickup_ka)
+    if isinstance(stage.shape, StandardCurve) and multiple.value > MOST_MULTIPLE:
+        multiple = Quantity("the most that counts of I over the pickup", MOST_MULTIPLE)
     figures = {
         "I": current,
-        "M": Quantity("I over the pickup", current.value / stage.pickup_ka),
+        "M": multiple,
         "TMS": Quantity("time multiplier", stage.tms),
     }
     time_s = float(stage.curve.time_s(current.value))

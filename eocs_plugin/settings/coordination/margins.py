@@ -9,25 +9,26 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
+import numpy as np
+
 from eocs_plugin.faults import ShortCircuit
 from eocs_plugin.faults.method import Case
 from eocs_plugin.grid import Relay
 from eocs_plugin.grid.time_current import TimeCurrent
 from eocs_plugin.search import CurrentQuery
 from eocs_plugin.search.queries import Proof, weakest
-from eocs_plugin.search.two_currents import Readings, State, TwoCurrents
+from eocs_plugin.search.two_currents import State, TwoCurrents
 from eocs_plugin.settings.coordination import envelope
 from eocs_plugin.settings.coordination.envelope import LEAST, RATIO, Bound, Envelope
 from eocs_plugin.settings.coordination.points import (
     Margin,
-    Point,
+    Origin,
     Points,
     forward_ka,
     forward_turn,
 )
 from eocs_plugin.settings.currents import CurrentRequest, Pair, RelayCurrents
 from eocs_plugin.settings.pair_margin import SLACK_S
-from eocs_plugin.settings.steps import Condition
 
 FEW_SOLUTIONS = 200_000
 """With no more faults times outage sets than this, each is solved, which is quicker than bounds."""
@@ -35,6 +36,8 @@ MOST_SETS = 200_000
 """With more outage sets than this, a margin that no line can prove is left as a bound."""
 _SLACK_SHARE = 0.005
 """A margin that is far from the one wanted is found to this share of that gap."""
+MOST_SHARE = 0.15
+"""With more of the candidates set apart than this, the other sets are solved too."""
 _AT_A_TIME = 4
 """Of a pair's faults. The points that the worst of them bring may spare it the others."""
 
@@ -50,12 +53,10 @@ class _Fault:
     query: CurrentQuery
     case: Case
     edge: Envelope = field(default_factory=Envelope)
+    solved: tuple[str, ...] = ()
+    """Every set with one of these elements has been solved. `edge` is of the other sets."""
     is_solved: bool = False
     """Whether every outage set has been solved."""
-
-    def condition(self, state: State) -> Condition:
-        outages, closed, earthed = state.without(self.query.protected)
-        return Condition(self.query.fault, self.case, outages, None, closed, earthed=earthed)
 
 
 class PairMargins:
@@ -92,11 +93,11 @@ class PairMargins:
         self.initial = dict(self.points)
         """The points of the initial condition alone."""
         if len(every) * self._study.contingencies.size <= FEW_SOLUTIONS:
-            self._solve_all(every)
+            self._solve(dict.fromkeys(every, ()))
 
     def proof(self, pair: Pair, margin: Margin) -> Proof:
         """Of a margin that has been searched."""
-        is_bound = margin.point is not None and not margin.point.is_real
+        is_bound = margin.origin is not None and not margin.origin.is_real
         return weakest([self._proofs[pair], "bounded" if is_bound else None]) or "proved"
 
     def search(self, curves: Curves, wanted_s: Mapping[Pair, float], every: bool = True) -> None:
@@ -129,14 +130,19 @@ class PairMargins:
                         unread.append(fault)
                     elif fault is next(iter(found)):
                         stuck[fault] = found[fault]
-                        del bounds[pair][fault]
+                        bounds[pair][fault] = None
             self._search_lines(lines)
             self._read_lines(unread)
-            self._settle(stuck)
+            if self._study.contingencies.size <= MOST_SETS:
+                self._solve({fault: self._deciding_elements(fault) for fault in stuck})
+            else:
+                for fault, bound in stuck.items():
+                    self._take_as_point(fault, bound)
+                    del bounds[fault.pair][fault]
 
     def _search_lines(self, offsets_ka: Mapping[_Fault, float]) -> None:
         for case, faults in _by_case(offsets_ka):
-            queries = [_line_query(fault.query, offsets_ka[fault]) for fault in faults]
+            queries = [_line_query(fault, offsets_ka[fault]) for fault in faults]
             for fault, result in zip(faults, self._study.extremes(queries, case), strict=True):
                 if result.proof not in ("proved", "bounded"):
                     self._proofs[fault.pair] = result.proof
@@ -150,26 +156,39 @@ class PairMargins:
                 fault.edge.place(*sizes_ka)
             faults = [fault for fault in faults if fault.edge.unread]
 
-    def _settle(self, stuck: Mapping[_Fault, Bound]) -> None:
-        """For the faults that no further line can prove."""
-        if self._study.contingencies.size <= MOST_SETS:
-            self._solve_all(list(stuck))
-            return
-        for fault, (_, x_ka, y_ka) in stuck.items():
-            point = Point(x_ka, y_ka, fault.condition(State()), is_real=False)
-            self.points[fault.pair] = self.points[fault.pair].with_point(point)
+    def _deciding_elements(self, fault: _Fault) -> tuple[str, ...]:
+        """Those that shape an envelope. Without them it shrinks, and may then prove the margin.
 
-    def _solve_all(self, faults: Sequence[_Fault]) -> None:
-        for case, own in _by_case(faults):
+        None where it is as quick to solve every set.
+        """
+        contingencies, ids = self._study.contingencies, fault.edge.outages
+        # A candidate goes out as a whole, so it must be set apart as a whole.
+        while (
+            more := {i for c in contingencies.candidates if not ids.isdisjoint(c) for i in c} - ids
+        ):
+            ids = ids | more
+        is_worth = len(ids) + len(fault.solved) <= MOST_SHARE * len(contingencies.candidates)
+        return tuple(sorted(ids)) if is_worth and contingencies.k > 1 else ()
+
+    def _take_as_point(self, fault: _Fault, bound: Bound) -> None:
+        origins = [Origin(fault.query, fault.case, State(), is_real=False)]
+        corner = np.array([bound.x_ka]), np.array([bound.y_ka]), origins.__getitem__
+        self.points[fault.pair] = self.points[fault.pair].with_rows(*corner)
+
+    def _solve(self, elements: Mapping[_Fault, tuple[str, ...]]) -> None:
+        """Solve each outage set that has one of a fault's elements. With none, solve all."""
+        for fault, ids in elements.items():
+            fault.edge, fault.solved, fault.is_solved = Envelope(), fault.solved + ids, not ids
+        for case, own in _by_case(elements):
             by_query = {fault.query: fault for fault in own}
-            for query, readings in self._readers[case].everywhere(list(by_query)):
+            wanted = {fault.query: elements[fault] for fault in own}
+            for query, readings in self._readers[case].everywhere(wanted):
                 fault, (backup, primary) = by_query[query], by_query[query].pair
                 self.points[fault.pair] = self.points[fault.pair].with_rows(
                     forward_ka(readings.over, [self._turn(primary)]),
                     forward_ka(readings.relay, [self._turn(backup)]),
-                    partial(_condition, [fault] * len(readings.states), readings, None),
+                    partial(_origin, fault, readings.states),
                 )
-                fault.is_solved = True
 
     def _read(self, states: Mapping[_Fault, State]) -> dict[_Fault, tuple[float, float]]:
         """Keep these conditions. Returns the sizes of their currents, whichever way they flow."""
@@ -185,16 +204,13 @@ class PairMargins:
                 for row, fault in enumerate(faults):
                     rows[fault.pair].append(row)
                 for pair, at in rows.items():
-                    condition = partial(_condition, faults, readings, at)
-                    self.points[pair] = self.points[pair].with_rows(x_ka[at], y_ka[at], condition)
+                    origin = [_origin(faults[row], readings.states, row) for row in at].__getitem__
+                    self.points[pair] = self.points[pair].with_rows(x_ka[at], y_ka[at], origin)
         return sizes_ka
 
 
-def _condition(
-    faults: Sequence[_Fault], readings: Readings, rows: Sequence[int] | None, number: int
-) -> Condition:
-    row = number if rows is None else rows[number]
-    return faults[row].condition(readings.states[row])
+def _origin(fault: _Fault, states: Sequence[State], row: int) -> Origin:
+    return Origin(fault.query, fault.case, states[row])
 
 
 def _by_case(faults: Iterable[_Fault]) -> Iterator[tuple[Case, list[_Fault]]]:
@@ -222,7 +238,9 @@ def _less_slack(margin_s: float, wanted_s: float) -> float:
     return margin_s - SLACK_S / 2 - _SLACK_SHARE * abs(margin_s - wanted_s)
 
 
-def _line_query(ratio: CurrentQuery, offset_ka: float) -> CurrentQuery:
+def _line_query(fault: _Fault, offset_ka: float) -> CurrentQuery:
+    ratio = fault.query
+    ratio = replace(ratio, keep=(*ratio.keep, *fault.solved)) if fault.solved else ratio
     if offset_ka != LEAST:
         return ratio if offset_ka == RATIO else replace(ratio, offset_ka=offset_ka)
     assert ratio.over is not None

@@ -14,11 +14,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from eocs_plugin.settings.coordination.problem import (
     TOLERANCE,
-    Constraints,
     Ints,
     Problem,
     Reals,
-    needed_tms,
 )
 from eocs_plugin.settings.coordination.stray_output import without_lines
 
@@ -32,16 +30,6 @@ class _Term(NamedTuple):
     factor: float
     choice: int
     tms: int
-
-
-def deciding_rows(problem: Problem, pair: Constraints) -> Constraints:
-    """The conditions that demand most, for some two pickups and a slow or a fast primary."""
-    if len(pair.margins_s) <= 1:
-        return pair
-    ends = np.array([problem.least, problem.most])
-    due_s = pair.primary_factors[:, None, :, None] * ends + pair.margins_s[:, None, None, None]
-    needed = needed_tms(pair.backup_factors[:, :, None, None], due_s)
-    return pair.of_rows(np.unique(needed.argmax(axis=0)))
 
 
 class Mixed:

@@ -1,17 +1,16 @@
 """Chooses time multipliers and pickups that are as fast as the pairs of relays allow."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from eocs_plugin.settings.coordination.best_response import better_pickups
-from eocs_plugin.settings.coordination.mixed import Mixed, deciding_rows
+from eocs_plugin.settings.coordination.mixed import Mixed
 from eocs_plugin.settings.coordination.multipliers import Multipliers
 from eocs_plugin.settings.coordination.problem import Constraints, Problem, Reals, Solution
 
-_PASSES = int(os.environ.get("PASSES", 6))
+_PASSES = 6
 _MOST_TERMS = 1000
 """Of the mixed-integer programme: conditions, times the pickups on offer to their relays."""
 
@@ -59,7 +58,7 @@ def _with_best_responses(problem: Problem, found: Solution) -> Solution:
 
 def _exact(problem: Problem) -> Solution | None:
     """`None` for a problem that is too large."""
-    pairs = [deciding_rows(problem, pair) for pair in problem.pairs]
+    pairs = [pair.deciding(np.array([problem.least, problem.most])) for pair in problem.pairs]
     terms = sum(pair.backup_factors.size + pair.primary_factors.size for pair in pairs)
     chosen = Mixed(replace(problem, pairs=pairs)).solve() if terms <= _MOST_TERMS else None
     return Multipliers(problem, chosen[0]).greedy(chosen[1]) if chosen else None

@@ -79,11 +79,12 @@ class Pairs:
         self.margins.search(curves, self.required_s)
         for pair, required_s in self.required_s.items():
             least = self.margins.points[pair].least(*curves[pair])
-            point = least.point
-            backup_ka, primary_ka = (point.backup_ka, point.primary_ka) if point else (0.0, 0.0)
-            backup = self._device(pair[0], curves[pair][0], backup_ka)
-            primary = self._device(pair[1], curves[pair][1], primary_ka)
-            where, proof = point.condition if point else None, self.margins.proof(pair, least)
+            backup = self._device(pair[0], curves[pair][0], least.backup_ka)
+            primary = self._device(pair[1], curves[pair][1], least.primary_ka)
+            where, proof = (
+                least.origin.condition if least.origin else None,
+                self.margins.proof(pair, least),
+            )
             times_s = required_s, self.margins.initial[pair].least(*curves[pair]).margin_s
             found[pair] = PairMargin(self._kind.measure, primary, backup, *times_s, where, proof)
         return found

@@ -2,14 +2,17 @@
 
 import cmath
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from eocs_plugin.faults.method import Case
 from eocs_plugin.grid import Grid, Impedance, Line, Relay, Transformer
 from eocs_plugin.grid.time_current import TimeCurrent, Times
-from eocs_plugin.search.two_currents import Reading
+from eocs_plugin.search import CurrentQuery
+from eocs_plugin.search.two_currents import Reading, State
 from eocs_plugin.settings.coordination.envelope import margin_s
 from eocs_plugin.settings.steps import Condition
 
@@ -17,56 +20,58 @@ _USUAL_ANGLE_DEG = 75.0
 """Of the directional element of a relay on a coupler, which has no impedance."""
 
 
-class Point(NamedTuple):
-    """The forward currents of a pair in one condition."""
+class Origin(NamedTuple):
+    """The condition of a point."""
 
-    primary_ka: float
-    backup_ka: float
-    condition: Condition
+    query: CurrentQuery
+    case: Case
+    state: State
     is_real: bool = True
     """False for a corner of an envelope, which stands for outage sets that were not solved."""
 
+    @property
+    def condition(self) -> Condition:
+        outages, closed, earthed = self.state.without(self.query.protected)
+        return Condition(self.query.fault, self.case, outages, None, closed, earthed=earthed)
+
 
 class Margin(NamedTuple):
-    """Where a backup comes closest to its primary. `point` is `None` if it never picks up."""
+    """Where a backup comes closest to its primary. It has no `origin` if it never picks up."""
 
     margin_s: float
-    point: Point | None = None
+    primary_ka: float = 0.0
+    backup_ka: float = 0.0
+    origin: Origin | None = None
 
 
+@dataclass(frozen=True, eq=False)
 class Points:
     """Those that no other beats in both currents, and so can decide with some curves."""
 
-    def __init__(self, points: Iterable[Point] = ()) -> None:
-        # Of equal points, that with the fewest changes is named, in whatever order they came.
-        ranked = sorted(points, key=_simplest_first)
-        both_ka = np.array([each[:2] for each in ranked]).reshape(-1, 2)
-        kept = _upper_left(*both_ka.T)
-        self._points = [ranked[number] for number in kept]
-        self.primary_ka, self.backup_ka = both_ka[kept].T
-
-    def with_point(self, point: Point) -> "Points":
-        return Points([*self._points, point])
+    primary_ka: Times = field(default_factory=lambda: np.empty(0))
+    backup_ka: Times = field(default_factory=lambda: np.empty(0))
+    origins: Sequence[Origin] = ()
 
     def with_rows(
-        self, primary_ka: Times, backup_ka: Times, condition: Callable[[int], Condition]
-    ) -> "Points":
-        """Itself, if none of these can decide. Of equal rows, the first must be the simplest."""
-        rows = _upper_left(primary_ka, backup_ka)
-        # Points are in the order of both their currents.
-        before = np.searchsorted(self.primary_ka, primary_ka[rows], "right")
-        beaten_ka = np.append(0.0, self.backup_ka)[before]
-        rows = [row for row, ka in zip(rows, beaten_ka, strict=True) if backup_ka[row] > ka - 1e-8]
-        new = [Point(primary_ka.item(row), backup_ka.item(row), condition(row)) for row in rows]
-        return Points([*self._points, *new]) if new else self
+        self, primary_ka: Times, backup_ka: Times, origin: Callable[[int], Origin]
+    ) -> Self:
+        """Itself, if none of these can decide. Of equal points, the one that came first stays."""
+        x_ka, y_ka = np.append(self.primary_ka, primary_ka), np.append(self.backup_ka, backup_ka)
+        kept, known = _upper_left(x_ka, y_ka), len(self.origins)
+        if max(kept, default=-1) < known:
+            return self
+        origins = [self.origins[row] if row < known else origin(row - known) for row in kept]
+        return type(self)(x_ka[kept], y_ka[kept], origins)
 
     def least(self, backup: TimeCurrent, primary: TimeCurrent) -> Margin:
         margins_s = margin_s(backup.time_s(self.backup_ka), primary.time_s(self.primary_ka))
-        if margins_s.min(initial=math.inf) == math.inf:
+        if (least_s := float(margins_s.min(initial=math.inf))) == math.inf:
             return Margin(math.inf)
-        rows = np.flatnonzero(margins_s <= margins_s.min() + 1e-12)
+        # Of equal margins, that with the fewest changes is the easiest to follow.
+        equal = np.flatnonzero(margins_s <= least_s + 1e-12).tolist()
+        row = min(equal, key=lambda each: sum(map(len, self.origins[each].state)))
         return Margin(
-            margins_s.min().item(), min((self._points[n] for n in rows), key=_simplest_first)
+            least_s, self.primary_ka.item(row), self.backup_ka.item(row), self.origins[row]
         )
 
 
@@ -90,10 +95,3 @@ def _upper_left(x_ka: Times, y_ka: Times) -> list[int]:
     order = np.lexsort((-y_ka, x_ka))
     highest = np.maximum.accumulate(np.append(0.0, y_ka[order]))
     return list(order[highest[1:] > highest[:-1]].tolist())
-
-
-def _simplest_first(point: Point) -> tuple[object, ...]:
-    found, fault = point.condition, point.condition.fault
-    changes = len(found.outages) + len(found.closed) + len(found.earthed)
-    place = fault.far_end_open, fault.position, fault.line or "", fault.bus, fault.type[::-1]
-    return changes, place, found.case, found.outages, found.closed, found.earthed

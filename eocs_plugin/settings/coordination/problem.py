@@ -29,8 +29,18 @@ class Constraints(NamedTuple):
     primary_factors: Reals
     margins_s: Reals
 
-    def of_rows(self, rows: Ints) -> "Constraints":
+    def deciding(self, primary_tms: Reals) -> "Constraints":
+        """The conditions that demand most, for some two pickups and one of these multipliers."""
+        if len(self.margins_s) <= 1:
+            return self
+        due_s = self.primary_factors[:, None, :, None] * primary_tms
+        due_s += self.margins_s[:, None, None, None]
+        rows = np.unique(needed_tms(self.backup_factors[:, :, None, None], due_s).argmax(axis=0))
         return Constraints(self.backup, self.primary, *(each[rows] for each in self[2:]))
+
+    def joined(self, other: "Constraints") -> "Constraints":
+        both = zip(self[2:], other[2:], strict=True)
+        return Constraints(self.backup, self.primary, *map(np.concatenate, both))
 
 
 class Solution(NamedTuple):

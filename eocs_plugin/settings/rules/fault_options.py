@@ -9,7 +9,9 @@ from eocs_plugin.search import FaultStudy
 from eocs_plugin.settings import SettingRule
 from eocs_plugin.settings.currents import RelayCurrents
 
-ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+ONE_OR_MORE = BeforeValidator(
+    lambda value: [value] if isinstance(value, str | int | float) else value
+)
 PhaseTypes = Annotated[tuple[FaultType, ...], Field(min_length=1), ONE_OR_MORE]
 EarthTypes = Annotated[tuple[Literal["1ph", "2ph-e"], ...], Field(min_length=1), ONE_OR_MORE]
 

@@ -225,3 +225,20 @@ def test_a_run_that_learnt_shows_its_curves_and_methods(show, ieee39):
     assert column(page, 4, "#learning") == ["87.50 %", "50.00 %"]
     curves = page.evaluate("document.getElementById('curves').data.map(t => t.y)")
     assert curves == [[2, 2], [50, 50], [3, 3], [25, 25]]
+
+
+def test_a_relays_curve_is_drawn_with_its_backups_and_the_margin(show):
+    options = {"curve": "iec_very", "pickup_ka": 1.0, "tms": {"step": 0}, "with_stage1": False}
+    result = breakers.study(settings={"inverse_time": options}, export="html").run()
+    figure = show(result, "#relay=AB@A").locator("#sheet .time-current")
+    expect(figure.locator("li")).to_have_text(["AB@A", "T@A: 0.30 s"])
+    expect(figure.locator("polyline")).to_have_count(2)
+    decade = {
+        text: figure.locator("text[text-anchor=end]", has_text=re.compile(f"^{text}$"))
+        for text in ("1", "10")
+    }
+    decade_px = float(decade["1"].get_attribute("y")) - float(decade["10"].get_attribute("y"))
+    backup, primary = (float(each.get_attribute("cy")) for each in figure.locator("circle").all())
+    row = result.coordination.loc["AB@A"]
+    ratio = row["backup_s"] / row["primary_s"]
+    assert 10 ** ((primary - backup) / decade_px) == pytest.approx(ratio, rel=0.01)
