@@ -1,4 +1,4 @@
-# Every setting rule on the IEEE 118-bus system with 18 photovoltaic plants.
+# Every definite-time rule on the IEEE 118-bus system with 18 photovoltaic plants.
 # Run it with `eocs run ieee118_full`. The scenario ieee39_full explains the rules.
 version: 2
 

@@ -25,7 +25,7 @@ SOLUTIONS_IN_SAMPLE = 1_000_000
 
 
 def study(k):
-    scenario = yaml.safe_load((files("eocs_plugin.scenarios") / "ieee118_full.yaml").read_text())
+    scenario = yaml.safe_load((files("eocs_scenarios") / "ieee118_full.yaml").read_text())
     rules = {"directional": True, "load": scenario["settings"]["load"], "inverse_time": True}
     return Study(scenario | {"settings": rules}, k=k)
 
@@ -63,7 +63,10 @@ def main():
         pairs = study(k).run().coordination
         seconds, held = time.perf_counter() - started_s, (pairs["finding"] == "").sum()
         print(f"N-{k}: {held} of {len(pairs)} pairs held, proofs {set(pairs['proof'])}", end=", ")
-        print(f"{seconds:.0f} s; every set alone {every_set_s(study(k).faults):.0f} s", flush=True)
+        print(
+            f"{seconds:.0f} s; every set alone {every_set_s(study(k).fault_study()):.0f} s",
+            flush=True,
+        )
         is_missed |= seconds >= MOST_S[k]
     return is_missed
 

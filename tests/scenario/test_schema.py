@@ -13,7 +13,8 @@ from tests.scenario.test_loading import FULL
 
 DOCS = Path(__file__).parents[2] / "docs"
 REFERENCE = "".join(
-    (DOCS / page).read_text("utf-8") for page in ("scenarios.md", "settings.md", "breakers.md")
+    (DOCS / f"{page}.md").read_text("utf-8")
+    for page in ("scenarios", "settings", "breakers", "inverse-time")
 )
 VALIDATOR = Draft202012Validator(json_schema(PLUGINS, section_schema))
 

@@ -55,14 +55,14 @@ class Envelope:
     """No x lies below this, but perhaps one of zero. `None` if that has not been searched."""
     may_be_zero: bool = True
 
-    def add(self, offset_ka: float, result: QueryResult) -> None:
-        """Take what the search with this offset has found."""
+    def add(self, offset_ka: float, result: QueryResult, tolerance: float) -> None:
+        """Take what the search with this offset has found, and allow for its tolerance."""
         self.unread.append((offset_ka, State(result.outages, result.closed, result.earthed)))
         self.outages.update(result.outages)
         if offset_ka != LEAST:
-            self.lines.append(Line(offset_ka, result.value or 0.0))
+            self.lines.append(Line(offset_ka, (result.value or 0.0) * (1 + tolerance)))
         else:
-            self.least_ka = result.value or 0.0
+            self.least_ka = (result.value or 0.0) / (1 + tolerance)
             self.may_be_zero = result.value is None or result.sourceless is not None
 
     def place(self, x_ka: float, y_ka: float) -> None:
@@ -77,14 +77,12 @@ class Envelope:
 
         `None` if no line can, or if that depends on points that are `unread`.
         """
-        if not self.lines:
-            return RATIO
+        if len(self.lines) < 2:
+            return LEVEL if self.lines else RATIO
         if self.unread:
             return None
         left = [point for point in self._on_lines if point[0] < x_ka]
         right = [point for point in self._on_lines if point[0] >= x_ka]
-        if not right and max(self.lines).offset_ka != LEVEL:
-            return LEVEL
         if not left and self.least_ka is None:
             return LEAST
         if not (left and right) or len(self.lines) >= _MOST_LINES:

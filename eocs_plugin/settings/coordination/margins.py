@@ -34,7 +34,7 @@ FEW_SOLUTIONS = 200_000
 """With no more faults times outage sets than this, each is solved, which is quicker than bounds."""
 MOST_SETS = 200_000
 """With more outage sets than this, a margin that no line can prove is left as a bound."""
-_SLACK_SHARE = 0.005
+_SLACK_SHARE = 0.02
 """A margin that is far from the one wanted is found to this share of that gap."""
 MOST_SHARE = 0.15
 """With more of the candidates set apart than this, the other sets are solved too."""
@@ -122,7 +122,7 @@ class PairMargins:
                     del bounds[pair]
                     continue
                 bounds[pair] = dict(found)
-                for fault in [f for f in found if not f.edge.lines] or list(found)[:_AT_A_TIME]:
+                for fault in [f for f in found if not f.edge.lines[1:]] or list(found)[:_AT_A_TIME]:
                     offset_ka = fault.edge.next_search(found[fault].x_ka, *curves[pair], least_s)
                     if offset_ka is not None:
                         lines[fault], bounds[pair][fault] = offset_ka, None
@@ -141,12 +141,13 @@ class PairMargins:
                     del bounds[fault.pair][fault]
 
     def _search_lines(self, offsets_ka: Mapping[_Fault, float]) -> None:
+        tolerance = getattr(self._study.search, "tolerance", 0.0)
         for case, faults in _by_case(offsets_ka):
             queries = [_line_query(fault, offsets_ka[fault]) for fault in faults]
             for fault, result in zip(faults, self._study.extremes(queries, case), strict=True):
                 if result.proof not in ("proved", "bounded"):
                     self._proofs[fault.pair] = result.proof
-                fault.edge.add(offsets_ka[fault], result)
+                fault.edge.add(offsets_ka[fault], result, tolerance)
 
     def _read_lines(self, faults: Sequence[_Fault]) -> None:
         """A search gives its outages, but not the two currents. Few faults need those."""
