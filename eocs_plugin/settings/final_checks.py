@@ -12,6 +12,7 @@ from eocs_plugin.grid.time_current import TimeCurrent
 from eocs_plugin.search.queries import exceeds
 from eocs_plugin.settings import places
 from eocs_plugin.settings.currents import CurrentRequest, Pair, RelayCurrents
+from eocs_plugin.settings.curves import InverseTime
 from eocs_plugin.settings.fixed_devices import curve_of, margin_of, name_of
 from eocs_plugin.settings.rule import RuleContext
 from eocs_plugin.settings.selectivity import PairCurrents
@@ -20,6 +21,8 @@ from eocs_plugin.settings.steps import Quantity, Step, formula_step
 
 BREAKER_S = 0.1
 """From a relay's trip to the end of the current."""
+_LEAST_MULTIPLE = 1.1
+"""An inverse-time stage whose weakest fault is below this is flagged as insensitive instead."""
 
 Curves = Mapping[Relay, TimeCurrent]
 
@@ -98,10 +101,12 @@ def heating(
     ratios = currents.ratios(
         {p: CurrentRequest("", p[1], faults[p], p[0]) for p in most if p[0] != p[1]}
     )
+    least_ka = _least_for_inverse(currents, {relay: curves[relay] for relay, _ in most})
     steps: dict[Relay, dict[str, Step]] = {}
     for pair, largest in most.items():
         ratio = ratios[pair].value if pair in ratios else 1.0
-        if step := _heating(pair[1].line, curves[pair[0]], largest, ratio, limits[pair]):
+        figures = largest, ratio, limits[pair], least_ka.get(pair[0], 0.0)
+        if step := _heating(pair[1].line, curves[pair[0]], *figures):
             steps.setdefault(pair[0], {})[pair[1].line] = step
     for relay, by_line in steps.items():
         worst = max(by_line.values(), key=lambda step: step.value)
@@ -111,11 +116,24 @@ def heating(
         yield relay, worst, Finding("thermal", Severity.WARNING, text, hot) if hot else None
 
 
+def _least_for_inverse(currents: RelayCurrents, curves: Curves) -> dict[Relay, float]:
+    """An inverse time has no limit near its pickup, so only the currents of faults count."""
+    least_ka = {
+        relay: _LEAST_MULTIPLE * stage.pickup_ka
+        for relay, curve in curves.items()
+        for stage in curve.stages
+        if isinstance(stage, InverseTime)
+    }
+    for relay, least in currents.smallest_at_end(list(least_ka)).items() if least_ka else ():
+        least_ka[relay] = max(least_ka[relay], least.value)
+    return least_ka
+
+
 def _heating(
-    line: str, curve: TimeCurrent, most: Quantity, ratio: float, limit_ka: float
+    line: str, curve: TimeCurrent, most: Quantity, ratio: float, limit_ka: float, least_ka: float
 ) -> Step | None:
     """`ratio` is the most that the line carries for each kA in the relay."""
-    if not curve.stages or (low_ka := curve.corners_ka[0] * ratio) > most.value:
+    if not curve.stages or (low_ka := max(curve.corners_ka[0], least_ka) * ratio) > most.value:
         return None
     # The heat peaks just below each current at which a faster stage takes over.
     below_ka = [ka * ratio * (1 - 1e-9) for ka in curve.corners_ka]
@@ -123,10 +141,12 @@ def _heating(
     times_s = curve.time_s(at_ka / ratio) + BREAKER_S
     worst = np.argmax(np.where(times_s < math.inf, at_ka**2 * times_s, 0))
     current_ka, time_s = at_ka.item(worst), times_s.item(worst)
+    is_weakest = least_ka and math.isclose(current_ka, low_ka, rel_tol=1e-6)
+    meaning = "its weakest fault" if is_weakest else "the current just below a faster stage"
     figures = {
         "I": most
         if current_ka == most.value
-        else Quantity("the current just below a faster stage", current_ka, "kA", proof=most.proof),
+        else Quantity(meaning, current_ka, "kA", proof=most.proof),
         "t": Quantity(f"delay, and {BREAKER_S:g} s for the breaker", time_s, "s"),
         "Ith": Quantity("the current that it withstands for 1 s", limit_ka, "kA"),
     }

@@ -66,7 +66,8 @@ def _stage_columns(kind: StageType) -> dict[str, list[str]]:
     delays = [f"{name} {word}" for name in stems[:2] for word in ("s", "delay", "delay s")]
     others = {kind.delay_column: [kind.delay_column, *delays]} if kind.delay_column else {}
     if kind.is_inverse:
-        names = stem.removesuffix("_pickup"), "earth" if kind.measure == "earth" else ""
+        # A bare "TMS" or "Curve" may belong to any stage.
+        names = stem.removesuffix("_pickup"), kind.name
         others = {
             column: [column, *(f"{name} {word}" for name in names for word in words)]
             for column, words in zip(kind.columns[1:], _INVERSE_WORDS, strict=True)

@@ -45,7 +45,7 @@ def test_the_exports_are_read_back(tmp_path, file):
 
 def test_a_typed_table_needs_all_three_values(tmp_path):
     table = tmp_path / "relays.csv"
-    head = "Relay;Inverse pickup (A);TMS;Curve\n"
+    head = "Relay;Inverse pickup (A);Inverse TMS;Inverse curve\n"
     table.write_text(head + "CD@C;300;0,5;IEC very\nAB@A;500;0,25;iec_very\n")
     assert ("AB@A", STAGE, "not_graded") in concerns(feeder().check(table))
     table.write_text(head + "CD@C;300;;IEC very\nAB@A;500;0,25;\n")

@@ -221,3 +221,14 @@ def test_the_cim_export_carries_the_curve(tmp_path):
 def test_bad_options_are_refused_with_their_place(options, words):
     with pytest.raises(InputError, match=words):
         feeder(**options).run()
+
+
+def test_heating_is_that_of_real_faults_and_not_of_a_current_at_the_pickup():
+    settings = {"inverse_time": PLAIN | {"fault_types": "3ph"}}
+    result = study(settings=settings, lines={"CD": {"withstand_ka": 4}}).run()
+    (step,) = (
+        each for each in result.calculation.loc["CD@C"].itertuples() if "Heating" in each.step
+    )
+    first_ka = result.settings.loc["CD@C", "pickup_ka"]
+    heats = [ka * math.sqrt(0.05 * very_s(ka, 0.3) + 0.1) for ka in (E / 7, first_ka)]
+    assert step.value == pytest.approx(max(*heats, E / 4 * math.sqrt(0.1)) / 4)

@@ -40,6 +40,8 @@ MOST_SHARE = 0.15
 """With more of the candidates set apart than this, the other sets are solved too."""
 _AT_A_TIME = 4
 """Of a pair's faults. The points that the worst of them bring may spare it the others."""
+_MANY = 48
+"""A long feeder has more open faults than this, and would take as many rounds."""
 
 Curves = Mapping[Pair, tuple[TimeCurrent, TimeCurrent]]
 """The backup's and the primary's."""
@@ -122,13 +124,15 @@ class PairMargins:
                     del bounds[pair]
                     continue
                 bounds[pair] = dict(found)
-                for fault in [f for f in found if not f.edge.lines[1:]] or list(found)[:_AT_A_TIME]:
+                many = len(found) // 2 if len(found) > _MANY else 0
+                worst = list(found)[: many or _AT_A_TIME]
+                for fault in [f for f in found if not f.edge.lines[1:]] or worst:
                     offset_ka = fault.edge.next_search(found[fault].x_ka, *curves[pair], least_s)
                     if offset_ka is not None:
                         lines[fault], bounds[pair][fault] = offset_ka, None
                     elif fault.edge.unread:
                         unread.append(fault)
-                    elif fault is next(iter(found)):
+                    elif many or fault is worst[0]:
                         stuck[fault] = found[fault]
                         bounds[pair][fault] = None
             self._search_lines(lines)
