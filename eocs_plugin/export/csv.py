@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from eocs_plugin.export.exporter import Exporter
 from eocs_plugin.result import SETTINGS_FILE, Result
+from eocs_plugin.settings.stages import INVERSE
 from eocs_plugin.tables import CsvFormat
 
 CALCULATION_FILE = "calculation.csv"
@@ -19,6 +20,6 @@ class Csv(CsvFormat, Exporter):
         files = {SETTINGS_FILE: self.file(result.settings)}
         if len(result.rules) > 1:  # for stage I alone, settings.csv says it all
             files[CALCULATION_FILE] = self.file(result.calculation)
-        if any(kind.is_inverse for kind in result.stage_types):
+        if INVERSE.column in result.settings:
             files[COORDINATION_FILE] = self.file(result.coordination)
         return files
