@@ -20,6 +20,9 @@ from eocs_plugin.settings.pair_margin import SLACK_S
 from eocs_plugin.settings.rules.ranges import Scale
 
 _USUAL_TMS = 0.3
+"""Stands for a primary's multiplier, which is not known yet, to tell which stage trips first."""
+_MOST_WEIGHT_S = 1e3
+"""A time has no limit near the pickup, and one such relay must not outweigh all others."""
 
 
 class Choice:
@@ -44,7 +47,7 @@ class Choice:
         self._other = len(offers)
         """Stands for every device that has no multiplier to choose."""
         weights = (self._factors(relay, [most_ka[relay]])[0] for relay in offers)
-        self._weights = [*(np.minimum(each, 1e3) for each in weights), np.zeros(1)]
+        self._weights = [*(np.minimum(each, _MOST_WEIGHT_S) for each in weights), np.zeros(1)]
         self._inrushes = [
             Constraints(
                 self._numbers[r],

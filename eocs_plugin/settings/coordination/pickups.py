@@ -17,7 +17,8 @@ from eocs_plugin.settings.steps import input_step, quantity
 from eocs_plugin.settings.worksheet import Worksheet
 
 _CHOICES = 4
-_WHOLE_AMPERES = Scale(step=0.001)
+_STEP_KA = 0.001
+"""A pickup that is chosen is in whole amperes, unless the relay has steps of its own."""
 
 
 def floors(
@@ -85,7 +86,7 @@ class Pickups:
             meaning = "chosen within these limits, together with those of the other relays"
         for limit in limits:
             worksheet.add(limit)
-        step = input_step(f"Pickup of the {kind.name}", "Ip", Quantity(meaning, pickup_ka, "kA"))
+        step = input_step(f"Pickup of the {kind.name}", "Iset", Quantity(meaning, pickup_ka, "kA"))
         pickup = worksheet.add(step, kind.column).figure("pickup")
         if floor and exceeds(floor.value, pickup_ka):
             load = floor.figures["Iload"]
@@ -115,7 +116,7 @@ class Pickups:
     def _scale(self, relay: Relay) -> Scale:
         scale = self._scales.setting(relay, self._kind.measure)
         is_free = not scale.step and relay not in self._given_ka
-        return scale._replace(step=_WHOLE_AMPERES.step) if is_free else scale
+        return scale._replace(step=_STEP_KA) if is_free else scale
 
 
 def sensitivity_columns(kind: StageType) -> tuple[str, str]:
