@@ -1,4 +1,5 @@
-# The study ieee118, with its relays set by a parallel graph neural network (PGNN).
+# IEEE 118 with 15 times the paper's labels, and a parallel graph neural network (PGNN) that has no
+# readout for each line. ieee118_paper has the paper's own numbers of samples.
 # `eocs run ieee118_pgnn` labels samples, trains the network, tests it and sets the relays.
 # It needs the extra `learn`. For settings that are proved, run ieee118.
 version: 1
@@ -32,6 +33,7 @@ learning:
     seed: 0
   network:
     kind: pgnn            # or pgcn, pgat, gnn, pcnn, cnn
+    form: differences
     layers: 2
     width: 8
     hidden: [512, 512]

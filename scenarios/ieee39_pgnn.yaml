@@ -1,4 +1,4 @@
-# The study ieee39, with its relays set by a parallel graph neural network (PGNN).
+# The paper's study of IEEE 39, with its relays set by a parallel graph neural network (PGNN).
 # `eocs run ieee39_pgnn` labels samples, trains the network, tests it and sets the relays.
 # It needs the extra `learn`. For settings that are proved, run ieee39.
 version: 1
@@ -29,21 +29,24 @@ learning:
     train: 10000          # 500 of these are kept back for validation
     test: 2000
     unseen: 1000          # a second test, on initial conditions that training never sees
+    unseen_lines: 1000    # a third, on lines that are never out in training
     seed: 0
   network:
     kind: pgnn            # or pgcn, pgat, gnn, pcnn, cnn
+    form: lines           # with a readout for each line; ieee39_plain has the paper's own form
     layers: 2
     width: 8
-    hidden: [256, 256]
+    hidden: [128, 128]
     dropout: 0.15
   training:
-    epochs: 60
-    batch_size: 128
-    learning_rate: 0.003
-    weight_decay: 0.2
+    epochs: 30
+    batch_size: 64
+    learning_rate: 0.004
+    weight_decay: 0.1
+    margin: 4
     seed: 0
-  # What `eocs compare` sets side by side. The networks all get the sizes and epochs above.
-  compare: [pgnn, pgcn, pgat, gnn, pcnn, cnn, learned, intact, local, genetic, exhaustive, exact]
+  # What `eocs compare` sets side by side.
+  compare: [pgnn, learned, frequent, intact, local, genetic, exhaustive, exact]
 
 settings:
   reliability_factor: 1.2

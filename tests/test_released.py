@@ -99,7 +99,7 @@ def test_exported_settings_pass_a_check(copy, file):
     assert set(check.findings["level"]) == {"note"}
 
 
-def test_labels_and_a_model_are_used_as_they_are(copy):
+def test_labels_and_a_model_are_used_as_they_are(copy, caplog):
     kept = ["learn/labels.npz", "learn/models/pgnn/weights.safetensors"]
     result = Study("learn.yaml").run("learn")
     assert [Path(file).read_bytes() == (RELEASED / file).read_bytes() for file in kept] == [
@@ -111,6 +111,15 @@ def test_labels_and_a_model_are_used_as_they_are(copy):
     assert_same_numbers(numbers("learn/settings.csv"), released)
     old = json.loads((RELEASED / "learn/metrics.json").read_text())
     assert result.record["learning"]["methods"] == old["methods"]
+    assert "labels.npz is from release 0.1" in caplog.text
+    assert "the model was trained with" not in caplog.text
+
+
+def test_a_model_serves_a_scenario_without_a_version_and_warns_of_its_physics(copy, caplog):
+    search = {"method": "learned", "model": "learn/models/pgnn"}
+    later = Study({"grid": "case14", "renewables": [{"buses": [6, 8]}], "search": search}).run()
+    assert set(later.settings["proof"]) == {"predicted"}
+    assert "the faults 3ph, not 3ph, 2ph" in caplog.text
 
 
 @pytest.mark.parametrize("overrides", [{}, {"version": 1}], ids=["no version", "version 1"])

@@ -76,7 +76,7 @@ def compare(
     out: OutOption = None,
     methods: Annotated[
         str | None,
-        typer.Option(metavar="M,...", help="Networks, searches, and the baseline intact."),
+        typer.Option(metavar="M,...", help="Networks, searches, and the baselines."),
     ] = None,
     samples: Annotated[
         int | None, typer.Option(metavar="N", help="Use only the first N samples of each test.")

@@ -2,14 +2,28 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from eocs_plugin.learning.options import Architecture, Shape
+from eocs_plugin.scenario.values import AnyCase
 
 if TYPE_CHECKING:
     from torch.nn import Module
+
+Form = Literal["lines", "differences", "plain"]
+
+PLAIN_TRAINING = {
+    "optimiser": "adam",
+    "learning_rate": 0.001,
+    "weight_decay": 0,
+    "margin": 0,
+    "batch_size": 64,
+    "patience": 100_000,
+}
+"""The paper's training on 39 buses, which is the default of the form ``plain``."""
 
 
 class StackedArchitecture(Architecture):
@@ -17,7 +31,10 @@ class StackedArchitecture(Architecture):
 
     layer: ClassVar[Literal["sage", "gcn", "gat", "cnn"]]
     parallel: ClassVar[bool] = True
+    version_1_defaults: ClassVar = {"form": "differences"}
 
+    form: Annotated[Form, AnyCase] = "lines"
+    """`plain` is the paper's. `differences` takes changes, and `lines` adds a readout for each."""
     layers: int = Field(default=2, ge=1, le=8)
     """The layers of each stack."""
     width: int = Field(default=8, ge=1, le=128)
@@ -29,10 +46,22 @@ class StackedArchitecture(Architecture):
     dropout: float = Field(default=0.15, ge=0, le=0.9)
     """The share of matrices, features and first hidden units that a training step blanks."""
 
-    def build(self, shape: Shape) -> Module:
-        from eocs_plugin.learning.modules import StackedModule
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_has_no_dropout(cls, given: Any) -> Any:
+        is_plain = isinstance(given, Mapping) and str(given.get("form")).lower() == "plain"
+        return {"dropout": 0.0, **given} if is_plain else given
 
-        return StackedModule(shape, self.layer, self.parallel, **self.model_dump())
+    def build(self, shape: Shape) -> Module:
+        from eocs_plugin.learning.modules import PlainModule, StackedModule
+
+        kind = PlainModule if self.form == "plain" else StackedModule
+        return kind(shape, self.layer, self.parallel, **self.model_dump(exclude={"form"}))
+
+
+def form_of(architecture: Architecture) -> Form:
+    """A plugin's network gets the same input as the form ``differences``."""
+    return architecture.form if isinstance(architecture, StackedArchitecture) else "differences"
 
 
 class Pgnn(StackedArchitecture):

@@ -9,7 +9,9 @@ from torch import Tensor
 
 from eocs_plugin.faults import Network
 from eocs_plugin.grid import Relay
+from eocs_plugin.learning.architectures import Form
 from eocs_plugin.learning.features import TOPOLOGY, matrices
+from eocs_plugin.learning.shortlists import Shortlist
 
 _MOST_FITTED = 200
 _ROUNDING = 1e-9
@@ -30,6 +32,18 @@ class Batch(NamedTuple):
     """For each query, the relay's own and remote bus."""
 
 
+class Shortlists(NamedTuple):
+    """The fields of each query's `Shortlist`."""
+
+    candidates: Tensor
+    singles: Tensor
+    pairs: Tensor
+
+
+Inputs = tuple[Batch] | tuple[Batch, Shortlists]
+"""The arguments of a module. Only the form ``lines`` has the second."""
+
+
 class Encoder(NamedTuple):
     """Centres the matrices on the intact grid's, so that a network sees what outages change."""
 
@@ -48,12 +62,15 @@ class Encoder(NamedTuple):
         scale = np.where(scale > _ROUNDING, scale, 1)
         return cls(torch.from_numpy(centre), torch.from_numpy(scale[:, None, None]))
 
-    def encode(self, network: Network) -> tuple[Tensor, Tensor]:
+    def encode(self, network: Network, form: Form) -> tuple[Tensor, Tensor]:
         """One condition's matrices and adjacency, compact enough to keep thousands."""
         raw = torch.from_numpy(matrices(network))
+        adjacency = raw[TOPOLOGY].bool().fill_diagonal_(False)
+        if form == "plain":
+            return raw.float(), adjacency
         # An outage that splits the grid changes far more than others; asinh reins that in.
         scaled = ((raw - self.centre) / self.scale).float().asinh()
-        return scaled.half(), raw[TOPOLOGY].bool().fill_diagonal_(False)
+        return scaled.half(), adjacency
 
 
 def ends_of(network: Network, relays: Sequence[Relay]) -> Tensor:
@@ -65,6 +82,11 @@ def batch_of(
 ) -> Batch:
     scaled, adjacency = (torch.stack(parts).float() for parts in zip(*encoded, strict=True))
     return Batch(scaled, adjacency, condition, relay, ends)
+
+
+def stacked(shortlists: Sequence[Shortlist]) -> Shortlists:
+    parts = (torch.from_numpy(np.stack(each)) for each in zip(*shortlists, strict=True))
+    return Shortlists(next(parts), *(each.float() for each in parts))
 
 
 def decide(logits: Tensor, k: int) -> Tensor:

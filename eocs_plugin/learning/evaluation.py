@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from eocs_plugin.component import Progress
 from eocs_plugin.grid import Relay
+from eocs_plugin.learning.labelling import Labelling
 from eocs_plugin.learning.labels import Labels, unpadded
 from eocs_plugin.learning.options import Labeller
 from eocs_plugin.learning.task import Task
@@ -65,7 +66,7 @@ def by_model(model: Model) -> Method:
 
 def by_intact_grid(task: Task, labeller: Labeller) -> Method:
     """The baseline: the relay's extreme outages in the intact grid, less any that are out."""
-    extremes = labeller.label(task.network(), task.relays, task.bounds)
+    extremes = Labelling(task, labeller).extremes(task.fault_study(()), task.relays)
     known = {extreme.relay: extreme.outages for extreme in extremes}
     return lambda faults, relays: [
         [id_ for id_ in known[relay] if id_ in faults.network().branches] for relay in relays

@@ -1,5 +1,6 @@
 """Labels the samples, in jobs that are independent of each other."""
 
+import logging
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,21 +8,24 @@ from pathlib import Path
 
 import numpy as np
 
-from eocs_plugin.component import Progress
+from eocs_plugin.component import Progress, no_progress
 from eocs_plugin.executor import Executor, Threads
 from eocs_plugin.faults import Network
 from eocs_plugin.grid import Relay
 from eocs_plugin.learning import storage
-from eocs_plugin.learning.labels import Label, Labels, draw
+from eocs_plugin.learning.labels import Label, Labels
 from eocs_plugin.learning.options import Labeller, Sampling
+from eocs_plugin.learning.sampling import draw
 from eocs_plugin.learning.task import EXACT, Outages, Task, choice_of
-from eocs_plugin.search import ContingencySet, FaultStudy, WorstCase
+from eocs_plugin.search import ContingencySet, FaultStudy, Search, WorstCase
 
 Job = Sequence[tuple[Outages, Sequence[int]]]
 """Initial conditions, each with the positions of its relays."""
 
 _CONDITIONS_IN_A_JOB = 16
 _SAVE_EVERY_S = 30
+
+_log = logging.getLogger("eocs")
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,16 @@ class Labelling:
         """One answer for each sample in turn."""
         answers = []
         for condition, numbers in job:
-            faults, relays = (
-                self.task.fault_study(condition),
-                [self.task.relays[n] for n in numbers],
-            )
-            extremes = self.labeller.label(faults.network(), relays, faults.contingencies)
+            faults = self.task.fault_study(condition)
+            extremes = self.extremes(faults, [self.task.relays[n] for n in numbers])
             answers += [self._answer(faults, extreme) for extreme in extremes]
         return answers
+
+    def extremes(self, faults: FaultStudy, relays: Sequence[Relay]) -> list[WorstCase]:
+        """A labeller answers for three-phase faults, and the exact search for any others."""
+        if not self.task.is_unbalanced:
+            return self.labeller.label(faults.network(), relays, faults.contingencies)
+        return faults.worst_cases(relays, _ByLabeller(labeller=self.labeller))
 
     def _answer(self, faults: FaultStudy, extreme: WorstCase) -> Label:
         outages = self.task.positions(extreme.outages)
@@ -49,6 +56,21 @@ class Labelling:
         lesser_ka = self.task.currents_ka(faults, extreme.relay, rests) if outages else []
         stakes = tuple(1 - i_ka / extreme.i_max_ka for i_ka in lesser_ka)
         return Label(outages, stakes, extreme.i_max_ka)
+
+
+class _ByLabeller(Search):
+    name = "labeller"
+
+    labeller: Labeller
+
+    def run(
+        self,
+        network: Network,
+        relays: Sequence[Relay],
+        bounds: ContingencySet,
+        progress: Progress = no_progress,
+    ) -> list[WorstCase]:
+        return self.labeller.label(network, relays, bounds)
 
 
 def label(
@@ -101,6 +123,13 @@ def _resumed(task: Task, labeller: Labeller, sampling: Sampling, path: Path) -> 
     old = Labels.read(path) if path.exists() else None
     if old and old.header == header:
         return old
+    if old and old.header == header | {"sampling": _of_version_1(sampling)}:
+        _log.warning(
+            "%s is from release 0.1, whose test has more samples with few outages than its "
+            "training; remove it to draw the samples anew",
+            path,
+        )
+        return old
     labels = Labels.blank(header, draw(task, sampling))
     if old:
         if all(old.header[key] == header[key] for key in ("task", "labeller")):
@@ -108,6 +137,11 @@ def _resumed(task: Task, labeller: Labeller, sampling: Sampling, path: Path) -> 
         storage.set_aside(path, "is for another grid, other bounds or other samples")
     labels.write(path)
     return labels
+
+
+def _of_version_1(sampling: Sampling) -> dict[str, object] | None:
+    """How the first format stated these options, if it could."""
+    return None if sampling.unseen_lines else sampling.model_dump(exclude={"unseen_lines"})
 
 
 def _take_over(old: Labels, new: Labels) -> None:

@@ -11,14 +11,17 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 
-from eocs_plugin.component import Progress, no_progress
+from eocs_plugin.component import Progress
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.faults import Network
+from eocs_plugin.faults.kinds import FaultType
 from eocs_plugin.grid import Relay
 from eocs_plugin.learning import backend
 from eocs_plugin.learning.architectures import ARCHITECTURES
 from eocs_plugin.learning.options import Architecture
-from eocs_plugin.search import ContingencySet, OutageEvaluator, Search, WorstCase
+from eocs_plugin.search import ContingencySet, FaultStudy
+from eocs_plugin.search.evaluator import Positions
+from eocs_plugin.search.guesses import ProposingSearch
 
 if TYPE_CHECKING:
     from eocs_plugin.learning.model import Model
@@ -26,7 +29,7 @@ if TYPE_CHECKING:
 NEEDS_MODEL = "give the folder of a trained model, or add a learning section to train one"
 
 
-class Learned(Search):
+class Learned(ProposingSearch):
     """Calculates the outage sets that a network trained for this grid finds likeliest."""
 
     name = "learned"
@@ -53,21 +56,26 @@ class Learned(Search):
     def using(self, folder: Path) -> Self:
         return self.model_copy(update={"model": folder})
 
-    def run(
+    def propose(
         self,
         network: Network,
         relays: Sequence[Relay],
         bounds: ContingencySet,
-        progress: Progress = no_progress,
-    ) -> list[WorstCase]:
-        logits = self._model().logits(network, relays, bounds).tolist()
-        evaluator, found = OutageEvaluator(network, bounds), []
-        for relay, row in zip(relays, logits, strict=True):
-            found.append(
-                evaluator.worst_case(relay, likeliest(row, bounds.k, self.proposals), "predicted")
-            )
+        fault_types: Sequence[FaultType],
+        progress: Progress,
+    ) -> list[Sequence[Positions]]:
+        found: list[Sequence[Positions]] = []
+        for row in self._model().logits(network, relays, bounds).tolist():
+            found.append(likeliest(row, bounds.k, self.proposals))
             progress("Relays", len(found), len(relays))
         return found
+
+    def check_study(self, faults: FaultStudy) -> None:
+        if differences := self._model().other_physics(faults):
+            faults.report.warn(
+                f"the model was trained with {', and '.join(differences)}, so it is more likely to "
+                "miss the extreme outages and give too low a pickup; train one for this scenario"
+            )
 
     def _model(self) -> Model:
         backend.require()

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 from pydantic import Field, PositiveInt
 
 from eocs_plugin.component import Component, Options
 from eocs_plugin.faults import Network
 from eocs_plugin.grid import Relay
+from eocs_plugin.scenario.values import AnyCase
 from eocs_plugin.search import ContingencySet, WorstCase
 
 if TYPE_CHECKING:
@@ -19,7 +20,10 @@ if TYPE_CHECKING:
 
 MOST_SAMPLES = 5_000_000
 INTACT = "intact"
-"""The baseline among the methods compared: always the answer for the intact grid."""
+"""A baseline: always the answer for the intact grid."""
+FREQUENT = "frequent"
+"""A baseline: as `learned`, with each relay's most frequent outages in place of a network."""
+BASELINES = INTACT, FREQUENT
 
 
 class Labeller(Component):
@@ -59,6 +63,8 @@ class Sampling(Options):
     """For the test."""
     unseen: int = Field(default=1_000, ge=0, le=MOST_SAMPLES)
     """For a second test, on initial conditions that training never sees."""
+    unseen_lines: int = Field(default=0, ge=0, le=MOST_SAMPLES)
+    """For a third test, on a tenth of the lines, which are never out in training."""
     most_out: int = Field(default=2, ge=1, le=10)
     """The most outages in an initial condition."""
     seed: int = Field(default=0, ge=0, lt=2**32)
@@ -72,10 +78,12 @@ class Training(Options):
     """The most passes through the training set."""
     batch_size: PositiveInt = 128
     """Samples for each step."""
+    optimiser: Annotated[Literal["adamw", "adam"], AnyCase] = "adamw"
+    """AdamW follows a one-cycle schedule, and Adam keeps its learning rate."""
     learning_rate: float = Field(default=0.003, gt=0, le=1)
-    """The peak of the one-cycle schedule."""
+    """The highest that the optimiser uses."""
     weight_decay: float = Field(default=0.2, ge=0, le=10)
-    """The weight decay of AdamW."""
+    """How strongly the optimiser draws the weights towards zero."""
     margin: float = Field(default=8, ge=0, le=100)
     """Taken off the logit of an important outage in the loss. 0 gives the plain cross-entropy."""
     patience: PositiveInt = 30

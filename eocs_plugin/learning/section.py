@@ -5,8 +5,9 @@ from typing import Any
 
 from eocs_plugin.component import Options
 from eocs_plugin.errors import did_you_mean
+from eocs_plugin.learning.architectures import PLAIN_TRAINING, form_of
 from eocs_plugin.learning.learned import Learned
-from eocs_plugin.learning.options import INTACT, Architecture, Labeller, Sampling, Training
+from eocs_plugin.learning.options import BASELINES, Architecture, Labeller, Sampling, Training
 from eocs_plugin.scenario.locations import Key
 from eocs_plugin.scenario.schema import Schema, SchemaParts, mapping_schema
 from eocs_plugin.scenario.sections import Choice, dump
@@ -18,11 +19,11 @@ LABELS = Choice("method", Labeller, "labeller", "exact", Sampling)
 NETWORK = Choice("kind", Architecture, "network", "pgnn", Options)
 
 _KEY = "learning"
-_USUAL = (Learned.name, INTACT, "local", "genetic", "exhaustive", "exact")
+_USUAL = (Learned.name, *BASELINES, "local", "genetic", "exhaustive", "exact")
 
 
 ComparedMethod = Architecture | Search | str
-"""A method in a comparison. The only text is `INTACT`."""
+"""A method in a comparison. A text is one of the `BASELINES`."""
 
 
 def name_of(method: ComparedMethod) -> str:
@@ -55,7 +56,7 @@ class Compared(Options):
     """The section's one key that is not a mapping."""
 
     compare: Names = ()
-    """The networks and searches that ``compare`` sets side by side; `intact` is the baseline."""
+    """The networks and searches that ``compare`` sets side by side, and the baselines."""
 
 
 def read_section(checker: Checker, value: object, search: Search | None) -> Learning | None:
@@ -64,10 +65,11 @@ def read_section(checker: Checker, value: object, search: Search | None) -> Lear
     checker.options((_KEY,), Options, values, beside=["labels", "network", "training", "compare"])
     labels = checker.choose((_KEY, "labels"), LABELS, values.get("labels"))
     network = checker.choose((_KEY, "network"), NETWORK, values.get("network"))
-    key = (_KEY, "training")
-    training = checker.options(key, Training, checker.mapping(key, values.get("training")))
+    key, kind = (_KEY, "training"), network[0] if network else None
+    defaults = PLAIN_TRAINING if kind and form_of(kind) == "plain" else {}
+    given = checker.mapping(key, values.get("training"))
+    training = checker.options(key, Training, defaults | given)
     checked = search if isinstance(search, Learned) else checker.options((_KEY,), Learned, {})
-    kind = network[0] if network else None
     compared = [
         _method(checker, (_KEY, "compare", index), name, kind, search)
         for index, name in enumerate(_names(checker, values, kind))
@@ -88,7 +90,7 @@ def _names(checker: Checker, values: dict[str, Any], network: Architecture | Non
     given = checker.options((_KEY,), Compared, values, beside=values)
     if given and given.compare:
         return list(given.compare)
-    searches = checker.plugins.named(Search).keys() | {INTACT}
+    searches = checker.plugins.named(Search).keys() | {*BASELINES}
     return [network.name, *filter(searches.__contains__, _USUAL)] if network else []
 
 
@@ -97,7 +99,7 @@ def _method(
 ) -> Architecture | Search | str | None:
     """Networks share the options of the scenario's, so that their budgets are equal."""
     networks, searches = checker.plugins.named(Architecture), checker.plugins.named(Search)
-    known = [*networks, *searches, INTACT]
+    known = [*networks, *searches, *BASELINES]
     meant = [other for other in known if other.casefold() == name.casefold()]
     if len(meant) != 1:
         hint = did_you_mean(name, known) or f"; there are: {', '.join(known)}"
@@ -111,7 +113,7 @@ def _method(
     if search and search.name == name:
         return search
     if name not in searches:
-        return INTACT
+        return name
     # The labels are exact, so a search is judged without the tolerance of later versions.
     return checker.options(key, searches[name], dict(searches[name].version_1_defaults))
 

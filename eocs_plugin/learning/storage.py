@@ -10,14 +10,15 @@ from typing import Any
 
 from eocs_plugin.errors import InputError, Problem
 
-VERSION = 1
+_VERSIONS = {"labels": 2, "model": 2, "checkpoint": 2, "metrics": 1}
+"""What each kind of file is written as. Version 2 only has more keys and splits than version 1."""
 
 _log = logging.getLogger("eocs")
 
 
 def document(kind: str, content: Mapping[str, object]) -> bytes:
     """JSON that says what it is."""
-    data = {"format": f"eocs-{kind}", "version": VERSION, **content}
+    data = {"format": f"eocs-{kind}", "version": _VERSIONS[kind], **content}
     return f"{json.dumps(data, indent=1, allow_nan=False)}\n".encode()
 
 
@@ -26,8 +27,8 @@ def parse(kind: str, text: str | bytes, path: Path) -> dict[str, Any]:
     data: dict[str, Any] = json.loads(text)
     if data.pop("format") != f"eocs-{kind}":
         raise ValueError("it has another format")
-    if (version := data.pop("version")) != VERSION:
-        cause = f"this eocs reads version {VERSION} of this format, not {version}"
+    if (version := data.pop("version")) not in range(1, _VERSIONS[kind] + 1):
+        cause = f"this eocs reads this format up to version {_VERSIONS[kind]}, not {version}"
         raise InputError(Problem(f"{cause}; install a newer eocs", path))
     return data
 

@@ -16,11 +16,13 @@ from eocs_plugin.component import Progress
 from eocs_plugin.errors import InputError, Problem
 from eocs_plugin.files import read_bytes, write_files
 from eocs_plugin.learning import backend, storage
+from eocs_plugin.learning.architectures import form_of
 from eocs_plugin.learning.batches import decide
 from eocs_plugin.learning.dataset import Dataset, TrainingBatch
-from eocs_plugin.learning.labels import SPLITS, Labels
-from eocs_plugin.learning.model import CARD_FILE, Model, joined, read_card, section, shape_of
+from eocs_plugin.learning.labels import Labels
+from eocs_plugin.learning.model import CARD_FILE, Model, build, joined, migrated, read_card, section
 from eocs_plugin.learning.options import Architecture, Training
+from eocs_plugin.learning.sampling import SPLITS
 from eocs_plugin.learning.task import Task
 
 CHECKPOINT_FILE = "checkpoint.safetensors"
@@ -47,7 +49,8 @@ def train(
         storage.set_aside(folder, "was trained on other labels or with other options")
     if not (folder / CARD_FILE).exists():
         with backend.running(options.threads, options.seed):
-            trainer = _Trainer(Dataset(task, labels), labels, architecture, options, plan)
+            dataset = Dataset(task, labels, form_of(architecture))
+            trainer = _Trainer(dataset, labels, architecture, options, plan)
             model = trainer.fit(folder, progress)
         files = {CURVES_FILE: curves(architecture.name, model.card["history"]), **model.files()}
         write_files(folder, files, remove=[folder / CHECKPOINT_FILE])
@@ -78,7 +81,8 @@ def _stored_plan(folder: Path) -> dict[str, Any] | None:
 def _read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
     with storage.reading(path):
         tensors = load(read_bytes(path))
-        return storage.parse("checkpoint", tensors["card"].numpy().tobytes(), path), tensors
+        card = storage.parse("checkpoint", tensors["card"].numpy().tobytes(), path)
+        return migrated(card), tensors
 
 
 class _Trainer:
@@ -91,15 +95,18 @@ class _Trainer:
         plan: Mapping[str, Any],
     ) -> None:
         self._dataset, self._options, self._plan = dataset, options, plan
+        self._form = form_of(architecture)
         self._title = f"Training {architecture.name}"
         self._train = torch.from_numpy(labels.rows("train"))
         self._validation = torch.from_numpy(labels.rows("validation"))
-        self._module = architecture.build(shape_of(plan["task"], dataset.encoder))
+        self._module = build(architecture, plan["task"], dataset.encoder)
         self._best = deepcopy(self._module)
         self._history: list[dict[str, float]] = []
-        self._optimiser = torch.optim.AdamW(
+        kind = torch.optim.Adam if options.optimiser == "adam" else torch.optim.AdamW
+        self._optimiser = kind(
             self._module.parameters(),
-            betas=(0.9, 0.99),
+            lr=options.learning_rate,
+            betas=(0.9, 0.999 if options.optimiser == "adam" else 0.99),
             weight_decay=options.weight_decay,
             fused=True,
         )
@@ -108,18 +115,29 @@ class _Trainer:
         if (folder / CHECKPOINT_FILE).exists():
             self._restore(folder / CHECKPOINT_FILE)
         options, history = self._options, self._history
-        while len(history) < options.epochs and len(history) - self._kept() < options.patience:
+        while (
+            len(history) < options.epochs and len(history) - self._best_epoch() < options.patience
+        ):
             history.append(self._epoch(progress) | self._validate())
             if not all(map(math.isfinite, history[-1].values())):
                 cause = "the training diverged; lower the learning rate"
                 raise InputError(Problem(cause, place="learning.training.learning_rate"))
-            if self._kept() == len(history):
+            if self._best_epoch() == len(history):
                 self._best.load_state_dict(self._module.state_dict())
             write_files(folder, {CHECKPOINT_FILE: self._checkpoint()})
-        card = {**self._plan, "kept_epoch": self._kept(), "history": history}
-        return Model(folder, card, self._dataset.encoder, self._best)
+        kept, module = self._best_epoch(), self._best
+        if len(history) == options.epochs and self._is_as_good(history[-1], history[kept - 1]):
+            kept, module = len(history), self._module
+        card, dataset = {**self._plan, "kept_epoch": kept, "history": history}, self._dataset
+        return Model(folder, card, dataset.encoder, module, self._form, dataset.priors)
 
-    def _kept(self) -> int:
+    def _is_as_good(self, last: Mapping[str, float], best: Mapping[str, float]) -> bool:
+        """Within two standard errors. An earlier epoch can win by the chance of a few samples."""
+        score = last["validation_oc_acc"]
+        error = math.sqrt(score * (1 - score) / len(self._validation))
+        return best["validation_oc_acc"] <= score + 2 * error
+
+    def _best_epoch(self) -> int:
         """The last epoch with the best validation score, counted from 1."""
         scores = [(past["validation_oc_acc"], n) for n, past in enumerate(self._history, 1)]
         return max(scores, default=(0, 0))[1]
@@ -133,11 +151,14 @@ class _Trainer:
         self._module.train()
         for step, rows in enumerate(batches, epoch * len(batches)):
             progress(self._title, step, steps)
-            rate = options.learning_rate * _one_cycle((step + 0.5) / steps)
-            self._optimiser.param_groups[0]["lr"] = rate
+            if options.optimiser == "adamw":
+                rate = options.learning_rate * _one_cycle((step + 0.5) / steps)
+                self._optimiser.param_groups[0]["lr"] = rate
             loss, hits = self._attempt(self._dataset.training_batch(rows))
             self._optimiser.zero_grad()
             torch.autograd.backward(loss / options.batch_size)
+            if self._form == "lines":  # A rare condition can have features far from all others.
+                nn.utils.clip_grad_norm_(self._module.parameters(), 1.0)
             self._optimiser.step()
             totals += torch.stack([loss.detach(), hits])
         mean_loss, accuracy = (totals / len(self._train)).tolist()
@@ -154,13 +175,13 @@ class _Trainer:
 
     def _attempt(self, training_batch: TrainingBatch) -> tuple[Tensor, Tensor]:
         """The summed loss, and the number of right answers."""
-        logits = self._module(training_batch.batch)
+        logits = self._module(*training_batch.inputs)
         # Missing an important outage costs selectivity, so its output must clear 0.5 by a margin.
         margins = self._options.margin * (training_batch.stakes / _FULL_IMPORTANCE).clamp(0, 1)
         loss = nn.functional.binary_cross_entropy_with_logits(
             logits - margins,
             training_batch.target.float(),
-            training_batch.allowed.float(),
+            None if self._form == "plain" else training_batch.allowed.float(),
             reduction="sum",
         )
         allowed = logits.detach().masked_fill(~training_batch.allowed, -math.inf)

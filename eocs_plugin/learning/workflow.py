@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -23,10 +24,12 @@ from eocs_plugin.files import check_writable, write_files
 from eocs_plugin.grid import ImportReport
 from eocs_plugin.learning import backend, evaluation, storage
 from eocs_plugin.learning.evaluation import Outcome, accuracies
+from eocs_plugin.learning.frequent import Frequent
 from eocs_plugin.learning.labelling import label
-from eocs_plugin.learning.labels import LABELS_FILE, SPLITS, Labels, unpadded
+from eocs_plugin.learning.labels import LABELS_FILE, Labels, unpadded
 from eocs_plugin.learning.learned import Learned
-from eocs_plugin.learning.options import INTACT, Architecture
+from eocs_plugin.learning.options import FREQUENT, INTACT, Architecture
+from eocs_plugin.learning.sampling import SPLITS, TESTS
 from eocs_plugin.learning.section import ComparedMethod, Learning, name_of, read_section
 from eocs_plugin.learning.task import Task
 from eocs_plugin.plugins import Plugins
@@ -46,7 +49,6 @@ COMPARISON_FILE = "comparison.csv"
 MOST_BUSES = 1_000
 """The inputs grow with the square of this."""
 
-_TESTS = ("test", "unseen")
 _TIMED = 50
 _SLOW_S = 40
 """A search gets no more samples than it expects to answer in this time, but at least three."""
@@ -114,7 +116,7 @@ class Workflow:
             INTACT: self._method(INTACT),
         }
         scores: dict[str, dict[str, dict[str, float]]] = {method: {} for method in methods}
-        for split in _TESTS:
+        for split in TESTS:
             for method, outcomes in self._judge(methods, self._rows(split)).items():
                 if outcomes:
                     scores[method][split] = accuracies(outcomes, self.reliability_factor)
@@ -147,9 +149,9 @@ class Workflow:
 
     def _compared(self, entry: ComparedMethod, samples: int | None) -> list[dict[str, object]]:
         name, method = name_of(entry), self._method(entry)
-        rows = {split: self._rows(split)[:samples] for split in _TESTS}
+        rows = {split: self._rows(split)[:samples] for split in TESTS}
         if isinstance(entry, Search) and (most := self._affordable(entry)) < len(rows["test"]):
-            rows = {"test": rows["test"][:most], "unseen": []}
+            rows = {"test": rows["test"][:most]}
         singly, seconds = rows["test"][:_TIMED], list[float]()
         outcomes: dict[str, list[Outcome]] = {"test": []}
         for row in singly:
@@ -158,13 +160,14 @@ class Workflow:
             outcomes["test"].append(outcome)
             seconds.append(query_s)
         outcomes["test"] += self._judge({name: method}, rows["test"][_TIMED:])[name]
-        outcomes["unseen"] = self._judge({name: method}, rows["unseen"])[name]
+        for split in (each for each in rows if each != "test"):
+            outcomes[split] = self._judge({name: method}, rows[split])[name]
         # The median skips the first query, which loads libraries and kernels.
-        query_ms = {"test": 1000 * statistics.median(seconds), "unseen": float("nan")}
+        query_ms = {"test": 1000 * statistics.median(seconds)}
         return [
             {"method": name, "split": split}
             | accuracies(found, self.reliability_factor)
-            | {"query_ms": query_ms[split]}
+            | {"query_ms": query_ms.get(split, math.nan)}
             for split, found in outcomes.items()
             if found
         ]
@@ -179,6 +182,9 @@ class Workflow:
             return evaluation.by_model(self.model(entry))
         if isinstance(entry, Search):
             return evaluation.by_search(self.ready(entry))
+        if entry == FREQUENT:
+            proposals = self.learning.checked.proposals
+            return evaluation.by_search(Frequent.of(self.task, self.labels, proposals))
         return evaluation.by_intact_grid(self.task, self.learning.labeller)
 
     def _judge(
@@ -211,7 +217,10 @@ def open_workflow(
     checker.raise_any()
     # A model is for the intact grid, so that it serves under any initial outages.
     intact = reapply(replace(scenario, initial_outages=()), condition.base_grid, ImportReport())
-    task = Task(intact.grid, scenario.solver, intact.relays, intact.contingencies)
+    # A network names outages alone. With ties closed, a run uses the exact search.
+    bounds = replace(intact.contingencies, may_close=())
+    fault_types = intact.fault_study(scenario, scenario.default_search).fault_types
+    task = Task(intact.grid, scenario.solver, intact.relays, bounds, fault_types)
     factor = dump(scenario.first_rule)["reliability_factor"]
     with TemporaryDirectory(prefix="eocs-") as temporary:
         try:

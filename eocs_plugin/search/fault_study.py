@@ -29,6 +29,7 @@ from eocs_plugin.search import earthed as earthing
 from eocs_plugin.search import worst_case
 from eocs_plugin.search.checkpoint import Checkpoint, CheckpointKey
 from eocs_plugin.search.given_sets import GivenSets
+from eocs_plugin.search.guesses import Proposals, ProposingSearch, allowed, largest_by_type
 from eocs_plugin.search.interface import QuerySearch, QuerySolver, Search, by_network, solve_in_jobs
 from eocs_plugin.search.queries import (
     ContingencySet,
@@ -204,7 +205,7 @@ class FaultStudy:
 
         Args:
             search: Used for three-phase faults on remote buses in place of the study's own. If it
-                proves nothing, the other types are only calculated under the outages that it finds.
+                proves nothing, the other types are only calculated under the outages that it names.
         """
         if not self.protection.at_breakers:
             return self._on_remote_buses(relays, search)
@@ -218,6 +219,8 @@ class FaultStudy:
 
     def _on_remote_buses(self, relays: Sequence[Relay], search: Search | None) -> list[WorstCase]:
         queries = [largest_current(relay) for relay in relays]
+        if relays and isinstance(search, ProposingSearch):
+            search = self._proposals(relays, search)
         if search is None or search is self.search:
             balanced = dict(zip(relays, self.extremes(queries), strict=True))
         else:
@@ -238,20 +241,25 @@ class FaultStudy:
         return [
             worst_case.worst_of(relay, balanced[relay], by_type[relay], self._earthed_network)
             if relay in proved
-            else self.guessed_worst_case(relay, balanced[relay])
+            else self.guessed_worst_case(relay, balanced[relay], search)
             for relay in relays
         ]
 
-    def guessed_worst_case(self, relay: Relay, guess: QueryResult) -> WorstCase:
-        """A relay's worst type of fault under the outages that were guessed for three phases."""
-        queries = [largest_current(relay, kind) for kind in self.fault_types]
-        changes, by_type = (*guess.outages, *guess.closed), dict[FaultType, QueryResult]()
-        out = self.coupled_out(changes) if self.contingencies.earthed_circuits else []
-        for lines in earthing.choices(out):
-            currents_ka = self.currents(queries, [(), changes], earthed=lines).T.tolist()
-            for kind, ka in zip(self.fault_types, currents_ka, strict=True):
-                found = replace(worst_case.under_guess(guess, *ka), earthed=lines)
-                by_type[kind] = most_extreme((by_type.get(kind, found), found))[1]
+    def _proposals(self, relays: Sequence[Relay], search: ProposingSearch) -> Proposals:
+        sets = search.propose(
+            self.network(), relays, self._outages, self.fault_types, self.progress
+        )
+        search.check_study(self)
+        self.log_warnings()
+        return Proposals(sets=dict(zip(relays, sets, strict=True)))
+
+    def guessed_worst_case(
+        self, relay: Relay, guess: QueryResult, search: Search | None = None
+    ) -> WorstCase:
+        """A relay's worst type of fault under the guess for three phases, or any proposal."""
+        sets = search.outage_sets(relay, self._outages) if isinstance(search, Proposals) else []
+        changes = [(), *allowed(self, sets), (*guess.outages, *guess.closed)]
+        by_type = largest_by_type(self, relay, changes, guess.proof)
         if guess.value and "3ph" in by_type:
             by_type["3ph"] = guess
         return worst_case.worst_of(relay, guess, by_type, self._earthed_network)

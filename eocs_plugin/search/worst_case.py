@@ -37,13 +37,6 @@ def best_ka(by_type: Mapping[FaultType, QueryResult]) -> float | None:
     return max(each.found or each.value or 0.0 for each in by_type.values()) or None
 
 
-def under_guess(guess: QueryResult, initial_ka: float, changed_ka: float) -> QueryResult:
-    """The result for another type of fault, from its currents without and with those outages."""
-    if exceeds(changed_ka, initial_ka):
-        return QueryResult(initial_ka, changed_ka, guess.outages, guess.proof, closed=guess.closed)
-    return QueryResult(initial_ka, initial_ka, proof=guess.proof)
-
-
 def worst_of(
     relay: Relay,
     balanced: QueryResult,

@@ -18,8 +18,8 @@ from eocs_plugin.grid import ImportReport, Line, Relay
 from eocs_plugin.learning.transfer.context import NetworkContext, RelayContext
 from eocs_plugin.learning.transfer.features import features, first_order
 from eocs_plugin.learning.transfer.model import shipped
-from eocs_plugin.learning.transfer.search import Transfer, propose
-from eocs_plugin.search import ContingencySet, OutageEvaluator
+from eocs_plugin.learning.transfer.search import Transfer, estimated
+from eocs_plugin.search import ContingencySet, FaultStudy, OutageEvaluator
 from eocs_plugin.search.exact import Exact
 
 K = 2
@@ -52,8 +52,12 @@ def added_up(context, scores):
     return [context.candidates[each].tolist() for each in sets[:PROPOSALS]]
 
 
+def with_estimates(context, scores):
+    return [outages for _, outages in estimated(context, scores, PROPOSALS)]
+
+
 RANKINGS = {
-    "first-order effect, with estimates": lambda s: propose(s, first_order(s), PROPOSALS),
+    "first-order effect, with estimates": lambda s: with_estimates(s, first_order(s)),
     "network, added up": lambda s: added_up(s, shipped().scores(features(s))),
     "first-order effect, added up": lambda s: added_up(s, first_order(s)),
 }
@@ -74,6 +78,17 @@ def answers(network, relays, bounds):
     return found
 
 
+def in_version_2(source, conditions, relays_each, seed):
+    """The same questions with every converter, and the worse of two types of fault."""
+    for network, relays, bounds in questions(source, conditions, relays_each, seed):
+        types = {"wanted_types": ("3ph", "2ph")}
+        faults = FaultStudy(network.grid, Superposition(), bounds, Exact(tolerance=1e-9), **types)
+        yield {
+            "exact": faults.worst_cases(relays),
+            "`transfer`, version 2": faults.worst_cases(relays, Transfer(proposals=PROPOSALS)),
+        }
+
+
 def figures(found, exact):
     """Relays with no current have nothing to get wrong, and are not counted."""
     pairs = [(f, e) for f, e in zip(found, exact, strict=True) if e.i_max_ka > 1e-9]
@@ -92,11 +107,14 @@ def main():
     parser.add_argument("--conditions", type=int, default=20)
     parser.add_argument("--relays", type=int, default=100, help="in each condition")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--version", type=int, choices=[1, 2], default=1, help="of the physics")
     options = parser.parse_args()
     for source in options.grids:
         found = defaultdict(list)
-        for question in questions(source, options.conditions, options.relays, options.seed):
-            for name, extremes in answers(*question).items():
+        asked = source, options.conditions, options.relays, options.seed
+        in_version_1 = (answers(*question) for question in questions(*asked))
+        for by_name in in_version_1 if options.version == 1 else in_version_2(*asked):
+            for name, extremes in by_name.items():
                 found[name] += extremes
         exact = found.pop("exact")
         print(f"\n{source}: {figures(exact, exact)[0]} relays with a current\n")

@@ -8,9 +8,9 @@ SMALL = {
     "grid": {"path": "case14", "base_kv": 110},
     "search": {"method": "learned", "k": 2},
     "learning": {
-        "labels": {"train": 1600, "test": 200, "unseen": 100},
-        "network": {"width": 4, "hidden": [128]},
-        "training": {"epochs": 20, "learning_rate": 0.01},
+        "labels": {"train": 600, "test": 200, "unseen": 50, "unseen_lines": 50},
+        "network": {"width": 4, "hidden": [32]},
+        "training": {"epochs": 12, "batch_size": 32, "learning_rate": 0.01},
     },
 }
 

@@ -8,10 +8,13 @@ import pytest
 
 from eocs_plugin import InputError, Study
 from eocs_plugin.component import no_progress
+from eocs_plugin.faults.superposition import Superposition
 from eocs_plugin.learning.labelling import ExactLabeller, Labelling, label
-from eocs_plugin.learning.labels import Labels, draw
+from eocs_plugin.learning.labels import Labels
 from eocs_plugin.learning.options import Sampling
-from tests.grids import grid_of, line, machine
+from eocs_plugin.learning.sampling import draw
+from eocs_plugin.learning.task import Task
+from tests.grids import grid_of, line, line_outages, machine, relays_of
 from tests.learning.support import RING, Log, Stop, ring_study, ring_task
 
 SAMPLING = Sampling(train=150, test=40, unseen=10, seed=1)
@@ -24,7 +27,7 @@ def labelled(path, sampling=SAMPLING, task=None, progress=no_progress):
 def test_no_sample_twice_and_no_unseen_condition_in_training():
     task = ring_task()
     splits = draw(task, SAMPLING)
-    assert [len(samples) for samples in splits.values()] == [143, 7, 40, 10]
+    assert [len(samples) for samples in splits.values()] == [143, 7, 40, 10, 0]
     every = [sample for samples in splits.values() for sample in samples]
     assert len(set(every)) == 200
     assert {len(condition) for condition, _ in every} == {0, 1, 2}
@@ -33,12 +36,34 @@ def test_no_sample_twice_and_no_unseen_condition_in_training():
     assert seen.isdisjoint(condition for condition, _ in splits["unseen"])
 
 
-def test_the_seed_decides_and_the_tests_do_not_depend_on_the_training_set():
+def test_the_seed_decides_and_the_harder_tests_do_not_depend_on_the_training_set():
     first = draw(ring_task(), SAMPLING)
     assert draw(ring_task(), SAMPLING) == first
     fewer = draw(ring_task(), SAMPLING.model_copy(update={"train": 40}))
-    assert (fewer["test"], fewer["unseen"]) == (first["test"], first["unseen"])
-    assert draw(ring_task(), Sampling(train=150, test=40, unseen=0))["test"] != first["test"]
+    assert fewer["unseen"] == first["unseen"]
+    assert draw(ring_task(), SAMPLING.model_copy(update={"seed": 0}))["test"] != first["test"]
+
+
+@pytest.fixture(scope="module")
+def ieee39_splits():
+    grid = Study("ieee39").grid
+    task = Task(grid, Superposition(), tuple(relays_of(grid)), line_outages(grid, 2))
+    return draw(task, Sampling(train=10_000, test=2_000, unseen=1_000, unseen_lines=1_000))
+
+
+def test_training_validation_and_test_have_the_same_mix(ieee39_splits):
+    sizes = {split: [len(out) for out, _ in own] for split, own in ieee39_splits.items()}
+    # The draw takes all 68 intact samples and all 31 x 66 with one line out. 9,886 have two out.
+    for split in "train", "validation", "test":
+        assert sizes[split].count(2) / len(sizes[split]) == pytest.approx(9886 / 12_000, abs=0.05)
+    assert sizes["train"].count(0) == pytest.approx(68 * 9500 / 12_000, abs=10)
+
+
+def test_a_tenth_of_the_lines_is_never_out_but_in_its_own_test(ieee39_splits):
+    others = (own for split, own in ieee39_splits.items() if split != "unseen_lines")
+    held_out = set(range(34)) - {line for own in others for out, _ in own for line in out}
+    assert len(held_out) == 3
+    assert [held_out.isdisjoint(out) for out, _ in ieee39_splits["unseen_lines"]] == [False] * 1000
 
 
 @pytest.mark.parametrize(
@@ -57,14 +82,12 @@ def test_nothing_to_learn():
 
 
 def test_labels_are_what_a_run_from_that_condition_enumerates():
-    solver = {"solver": {"renewable_levels": 1}}
+    solver = {"version": 1, "solver": {"renewable_levels": 1}}
     table = Study(ring_study() | solver).label()
     assert len(table) == 120
     for out, rows in table.groupby("initial_outages"):
         initial = {"initial_outages": out.split("|") if out else [], "search": "exhaustive"}
-        settings = (
-            Study({"version": 1, "grid": RING} | solver | initial).run().settings.loc[rows["relay"]]
-        )
+        settings = Study({"grid": RING} | solver | initial).run().settings.loc[rows["relay"]]
         assert list(rows["outages"]) == list(settings["outages"])
         np.testing.assert_allclose(rows["i_max_ka"], settings["i_max_ka"], rtol=1e-8, atol=1e-12)
 
@@ -118,7 +141,7 @@ def npz(**arrays):
     return content.getvalue()
 
 
-NEWER = json.dumps({"format": "eocs-labels", "version": 2}).encode()
+NEWER = json.dumps({"format": "eocs-labels", "version": 3}).encode()
 
 
 @pytest.mark.parametrize(
@@ -127,7 +150,7 @@ NEWER = json.dumps({"format": "eocs-labels", "version": 2}).encode()
         (b"relay,outages", "damaged"),
         (npz(other=[1]), "damaged"),
         (npz(header=np.array([{}], object)), "allow_pickle"),
-        (npz(header=np.frombuffer(NEWER, np.uint8)), "not 2; install a newer eocs"),
+        (npz(header=np.frombuffer(NEWER, np.uint8)), "not 3; install a newer eocs"),
     ],
     ids=["text", "foreign", "pickle", "newer"],
 )

@@ -4,6 +4,7 @@ import pytest
 import torch
 
 from eocs_plugin import InputError, Study, hookimpl
+from eocs_plugin.learning import training
 from eocs_plugin.learning.labels import Labels
 from eocs_plugin.learning.options import Architecture, Labeller
 from eocs_plugin.search.exhaustive import Exhaustive
@@ -32,11 +33,19 @@ def test_a_resumed_training_gives_the_same_weights(tmp_path):
 
 
 def test_it_stops_early_and_keeps_the_best_validated_epoch(tmp_path):
-    training = {"epochs": 60, "patience": 2, "learning_rate": 0.5, "batch_size": 16}
-    metrics = Study(ring_study(training=training)).train(tmp_path)
+    options = {"epochs": 60, "patience": 2, "learning_rate": 0.5, "batch_size": 16}
+    metrics = Study(ring_study(training=options)).train(tmp_path)
     scores = [past["validation_oc_acc"] for past in card(tmp_path)["history"]]
     assert len(scores) == metrics["epochs"] == metrics["kept_epoch"] + 2 < 60
     assert scores[-3] == max(scores) > max(scores[-2:])
+
+
+@pytest.mark.parametrize(("last", "kept"), [(0.6, 3), (0.2, 1)])
+def test_the_last_epoch_is_kept_unless_it_is_clearly_worse(monkeypatch, last, kept):
+    # With 5 samples, two standard errors are 0.44 at a score of 0.6, and 0.36 at 0.2.
+    scores = ({"validation_loss": 1.0, "validation_oc_acc": each} for each in (0.8, 0.4, last))
+    monkeypatch.setattr(training._Trainer, "_validate", lambda self: next(scores))
+    assert Study(ring_study()).train()["kept_epoch"] == kept
 
 
 def test_the_tests_have_no_say_in_the_weights(tmp_path):
@@ -63,18 +72,21 @@ def test_torch_is_left_as_it_was():
     assert (torch.get_num_threads(), torch.get_rng_state().tolist()) == before
 
 
-def test_every_network_is_compared_at_the_same_size(tmp_path):
+@pytest.mark.parametrize(("form", "dropout"), [("differences", 0.15), ("plain", 0)])
+def test_every_network_is_compared_at_the_same_size(tmp_path, form, dropout):
     names = ["pgnn", "pgcn", "pgat", "gnn", "pcnn", "cnn"]
-    table = Study(ring_study(compare=names)).compare(tmp_path, samples=3)
+    network = {"form": form, "width": 2, "hidden": [16]}
+    table = Study(ring_study(network=network, compare=names)).compare(tmp_path, samples=3)
     assert list(table.index) == names
     for name in names:
         stored = json.loads((tmp_path / "models" / name / "model.json").read_text())
         assert stored["network"] == {
             "kind": name,
+            "form": form,
             "layers": 2,
             "width": 2,
             "hidden": [16],
-            "dropout": 0.15,
+            "dropout": dropout,
         }
         assert len(stored["history"]) == 3
 

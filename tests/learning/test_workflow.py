@@ -32,7 +32,7 @@ def test_it_beats_the_intact_grid_on_samples_that_it_has_not_seen(folder):
     metrics = json.loads((folder / "metrics.json").read_text())
     assert (metrics["format"], metrics["version"], metrics["samples"]) == ("eocs-metrics", 1, 200)
     assert 0.8 < metrics["oc_acc"] <= metrics["scc_acc"] <= metrics["ps_acc"] <= 1
-    for split in "test", "unseen":
+    for split in "test", "unseen", "unseen_lines":
         intact, raw, checked = (
             metrics["methods"][method][split]["oc_acc"] for method in ("intact", "pgnn", "learned")
         )
@@ -41,7 +41,7 @@ def test_it_beats_the_intact_grid_on_samples_that_it_has_not_seen(folder):
 
 def test_the_baseline_is_what_the_labels_say(folder):
     table = Study(SMALL).label(folder).query("split == 'test'")
-    intact = Study({"version": 1, "grid": SMALL["grid"]}).run().settings["outages"]
+    intact = Study({"grid": SMALL["grid"], "search": {"tolerance": 1e-9}}).run().settings["outages"]
     hits = [
         {*intact[row.relay].split("|")} - {*row.initial_outages.split("|"), ""}
         == {*row.outages.split("|")} - {""}
@@ -49,6 +49,20 @@ def test_the_baseline_is_what_the_labels_say(folder):
     ]
     metrics = json.loads((folder / "metrics.json").read_text())
     assert metrics["methods"]["intact"]["test"]["oc_acc"] == np.mean(hits)
+
+
+def test_the_baseline_with_one_proposal_is_what_the_training_labels_say(folder):
+    table = Study(SMALL).label(folder)
+    search = {"search": {"method": "learned", "proposals": 1}}
+    study = Study(SMALL | search, overrides={"learning": {"compare": ["frequent"]}})
+    hits = []
+    for row in table.query("split == 'test'").head(40).itertuples():
+        named = table.query("split == 'train' and relay == @row.relay")["outages"].str.get_dummies()
+        shares = named.mean().drop(row.initial_outages.split("|"), errors="ignore").nlargest(2)
+        hits.append({*shares.index[shares >= 0.5]} == {*row.outages.split("|")} - {""})
+    found = study.compare(folder, samples=40).query("split == 'test'")
+    # The initial condition is calculated too, and wins where the proposal lowers the current.
+    assert 0.5 < np.mean(hits) <= found.loc["frequent", "oc_acc"] <= np.mean(hits) + 0.1
 
 
 def test_the_files_of_a_run(folder):
@@ -107,7 +121,7 @@ def test_more_outages_than_in_training_are_flagged(folder, caplog):
         ("weights.safetensors", lambda data: data[:-4] + b"abcd", "damaged"),
         ("model.json", lambda data: data[:-9], "damaged"),
         ("model.json", lambda data: data.replace(b'"most_out"', b'"most"'), "damaged"),
-        ("model.json", lambda data: data.replace(b'"version": 1', b'"version": 7'), "newer eocs"),
+        ("model.json", lambda data: data.replace(b'"version": 2', b'"version": 7'), "newer eocs"),
         ("model.json", lambda data: b"", "empty"),
     ],
 )
@@ -121,12 +135,12 @@ def test_a_spoilt_model_is_named(folder, tmp_path, file, spoil, message):
 def test_the_steps_one_by_one(folder, capsys):
     study = [str(folder / "small.yaml"), "--out", str(folder)]
     assert main(["label", *study]) == 0
-    assert "1520" in capsys.readouterr().out
+    assert "570" in capsys.readouterr().out
     methods = ["--methods", "pgnn,Learned,intact,local,exhaustive,exact", "--samples", "4"]
     assert main(["compare", *study, *methods]) == 0
     assert "query_ms" in capsys.readouterr().out
     table = pd.read_csv(folder / "comparison.csv", index_col=["method", "split"])
-    assert list(table["samples"]) == [4] * 12
+    assert list(table["samples"]) == [4] * 18
     assert (table.loc[["exhaustive", "exact"], "oc_acc":"ps_acc"] == 1).all(axis=None)
     assert (table.xs("test", level="split")["query_ms"] > 0).all()
     assert [path.name for path in (folder / "models").iterdir()] == ["pgnn"]
@@ -186,6 +200,8 @@ def test_without_the_extra(command, monkeypatch, tmp_path, capsys):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("name", ["ieee39", "ieee118"])
+@pytest.mark.parametrize(
+    "name", ["ieee39_pgnn", "ieee39_plain", "ieee118_pgnn", "ieee118_paper", "ieee118_plain"]
+)
 def test_the_shipped_studies_learn_their_namesakes(name):
-    assert Study(shipped()[f"{name}_pgnn"]).grid == Study(name).grid
+    assert Study(shipped()[name]).grid == Study(name.partition("_")[0]).grid

@@ -15,7 +15,7 @@ from eocs_plugin.faults.solver import FaultSolver
 from eocs_plugin.grid import Relay
 from eocs_plugin.kernels.compiler import Ints, Phasors, Reals
 from eocs_plugin.kernels.converters import converter_current
-from eocs_plugin.kernels.iteration import Equations, find_solutions, new_iteration
+from eocs_plugin.learning.sensitivities import CandidateBranches, settled_pu
 from eocs_plugin.search import ContingencySet
 from eocs_plugin.search.baselines import Distances
 
@@ -24,24 +24,12 @@ MOST_CONVERTERS = 16
 _VOLTAGES_PU = np.linspace(1e-3, 1.5, 76)
 
 
-class NetworkContext:
-    """What the relays of one network share: its solver, and the branches of the candidates."""
+class NetworkContext(CandidateBranches):
+    """What the relays of one network share, with its distances and its converters' curves."""
 
     def __init__(self, network: Network, bounds: ContingencySet) -> None:
-        self.network, self.bounds = network, bounds
-        self.solver, self.distances = FaultSolver(network), Distances(network)
-        owned = [
-            (position, branch)
-            for position, ids in enumerate(bounds.candidates if bounds.k else ())
-            for id_ in ids
-            for branch in network.branches.get(id_, ())
-        ]
-        self.owners, self.branches = np.array(owned, np.int64).reshape(-1, 2).T
-        column = self.solver.response.column
-        self.own_pu = np.array(
-            [column(port)[port] for port in network.earth + self.branches], complex
-        )
-        """The response of each branch to itself."""
+        super().__init__(network, bounds)
+        self.bounds, self.distances = bounds, Distances(network)
         self._curve_pu = cache(
             lambda converter: np.array(
                 [converter_current(network.converters, converter, u) for u in _VOLTAGES_PU]
@@ -78,14 +66,19 @@ class RelayContext:
     rotation: Phasors
     injected_pu: Phasors
     """The converters' converged currents, turned."""
+    two_phase: bool
 
     @classmethod
-    def of(cls, shared: NetworkContext, relay: Relay) -> RelayContext | None:
+    def of(
+        cls, shared: NetworkContext, relay: Relay, two_phase: bool = False
+    ) -> RelayContext | None:
         """`None` where no outage can change the relay's current."""
         network = shared.network
         fault, line = network.node[relay.remote_bus], network.branches[relay.line][0]
-        # A bolted fault shields the relay from all that lies beyond it.
+        # A bolted three-phase fault shields the relay from all that lies beyond it.
         behind = network.behind(relay.bus, fault)
+        if two_phase and network.alive[fault]:
+            behind = network.alive.copy()
         earthed, behind[network.earth] = behind[network.earth], False
         matters = behind[network.ends[shared.branches]].any(axis=1) & (shared.branches != line)
         port, converters = network.earth + line, shared.solver.converters_feeding(fault)
@@ -96,9 +89,9 @@ class RelayContext:
             np.isin(shared.owners, shared.owners[matters]) & (shared.branches != line)
         )
         candidates, first = np.unique(shared.owners[branches], return_index=True)
-        converters = _strongest(shared.solver, fault, port, converters)
+        converters = _strongest(shared.solver, fault, port, converters, two_phase)
         rotation = shared.solver.rotation(fault, converters)
-        injected_pu = _settled_pu(shared.solver, fault, converters, rotation)
+        injected_pu = _settled_pu(shared.solver, fault, converters, rotation, two_phase)
         first_branch = np.append(first, len(branches))
         return cls(
             shared,
@@ -111,6 +104,7 @@ class RelayContext:
             converters,
             rotation,
             injected_pu,
+            two_phase,
         )
 
 
@@ -129,19 +123,24 @@ def faulted_pu(solver: FaultSolver, fault: int, read: Ints) -> Phasors:
     return np.asarray(unfaulted[read] - at_fault[read] * drawn_pu)
 
 
-def _strongest(solver: FaultSolver, fault: int, port: int, converters: Ints) -> Ints:
-    table = solver.network.converters
-    gains = faulted_column(solver, fault, port, table.node[converters])
+def _strongest(
+    solver: FaultSolver, fault: int, port: int, converters: Ints, two_phase: bool
+) -> Ints:
+    table, nodes = solver.network.converters, solver.network.converters.node[converters]
+    gains = abs(faulted_column(solver, fault, port, nodes))
+    gains += two_phase * abs(solver.column(port)[nodes])
     return converters[
-        np.argsort(-abs(gains) * table.largest_pu[converters], kind="stable")[:MOST_CONVERTERS]
+        np.argsort(-gains * table.largest_pu[converters], kind="stable")[:MOST_CONVERTERS]
     ]
 
 
-def _settled_pu(solver: FaultSolver, fault: int, converters: Ints, rotation: Phasors) -> Phasors:
-    nodes, count = solver.network.converters.node[converters], len(converters)
+def _settled_pu(
+    solver: FaultSolver, fault: int, converters: Ints, rotation: Phasors, two_phase: bool
+) -> Phasors:
+    nodes = solver.network.converters.node[converters]
     z_pu = np.array([faulted_column(solver, fault, node, nodes) for node in nodes], complex)
-    z_pu, v_pu = z_pu.reshape(count, count) * rotation, faulted_pu(solver, fault, nodes)
-    equations = Equations(converters, np.ones(count, bool), v_pu, z_pu)
-    scratch = new_iteration(solver.network.converters, count)
-    find_solutions(solver.network.converters, equations, scratch)
-    return np.asarray(rotation * scratch.current_pu[0])
+    v_pu = faulted_pu(solver, fault, nodes)
+    if two_phase:
+        z_pu = (z_pu + np.array([solver.column(node)[nodes] for node in nodes])) / 2
+        v_pu = (v_pu + solver.response.unfaulted_pu[nodes]) / 2
+    return settled_pu(solver.network, converters, v_pu, z_pu, rotation)

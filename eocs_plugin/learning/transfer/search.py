@@ -1,20 +1,24 @@
 """The search ``transfer``: from the candidates' scores to the sets that are worth calculating."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 from pydantic import Field
 
-from eocs_plugin.component import Progress, no_progress
+from eocs_plugin.component import Progress
 from eocs_plugin.faults import Network
+from eocs_plugin.faults.kinds import FaultType
 from eocs_plugin.grid import Relay
 from eocs_plugin.kernels.compiler import Bools, Ints, Phasors, Reals
 from eocs_plugin.kernels.constants import BRIDGE_PU
+from eocs_plugin.learning.sensitivities import TWO_PHASES
 from eocs_plugin.learning.transfer.context import NetworkContext, RelayContext
 from eocs_plugin.learning.transfer.features import features
 from eocs_plugin.learning.transfer.model import shipped
-from eocs_plugin.search import ContingencySet, OutageEvaluator, Search, WorstCase
+from eocs_plugin.search import ContingencySet
+from eocs_plugin.search.evaluator import Positions
+from eocs_plugin.search.guesses import ProposingSearch
 
 _FAULT, _RELAY, _FIRST_CONVERTER = 0, 1, 2
 _ENTRIES_AT_ONCE = 2**20
@@ -26,7 +30,7 @@ SHORTLIST = 32
 Outages = tuple[int, ...]
 
 
-class Transfer(Search):
+class Transfer(ProposingSearch):
     """Solves the few outage sets that a trained network proposes, on any grid. Proves nothing."""
 
     name = "transfer"
@@ -34,24 +38,24 @@ class Transfer(Search):
     proposals: int = Field(default=20, ge=1, le=10_000)
     """The most outage sets that get a fault calculation, beside the initial condition."""
 
-    def run(
+    def propose(
         self,
         network: Network,
         relays: Sequence[Relay],
         bounds: ContingencySet,
-        progress: Progress = no_progress,
-    ) -> list[WorstCase]:
-
-        shared, evaluator, found = (
-            NetworkContext(network, bounds),
-            OutageEvaluator(network, bounds),
-            [],
-        )
+        fault_types: Sequence[FaultType],
+        progress: Progress,
+    ) -> list[Sequence[Positions]]:
+        shared, found = NetworkContext(network, bounds), list[Sequence[Positions]]()
         for relay in relays:
-            context, sets = RelayContext.of(shared, relay), []
-            if context:
-                sets = propose(context, shipped().scores(features(context)), self.proposals)
-            found.append(evaluator.worst_case(relay, sets, "predicted"))
+            ranked: list[tuple[float, Outages]] = []
+            if context := RelayContext.of(shared, relay):
+                ranked += estimated(context, shipped().scores(features(context)), self.proposals)
+            if tuple(fault_types) != ("3ph",) and (wide := RelayContext.of(shared, relay, True)):
+                scores = _two_phase_scores(wide, [outages for _, outages in ranked])
+                ranked += estimated(wide, scores, self.proposals)
+                ranked.sort(key=lambda each: -each[0])
+            found.append(list(dict.fromkeys(outages for _, outages in ranked))[: self.proposals])
             progress("Relays", len(found), len(relays))
         return found
 
@@ -70,7 +74,7 @@ class Estimates:
     def __init__(self, context: RelayContext, shortlist: Ints) -> None:
         shared, network = context.shared, context.shared.network
         ports = [context.fault, context.port, *network.converters.node[context.converters]]
-        self._scene, self._fixed = context, len(ports)
+        self._context, self._fixed = context, len(ports)
         self._rows: dict[int, range] = {}
         for index in shortlist:
             branches = shared.branches[
@@ -105,16 +109,19 @@ class Estimates:
             live &= ~(bridge[:, None] & (abs(blocks[:, : self._fixed, -1]) > 0.5))
             blocks = _held(blocks, -1, -1, bridge)[:, :-1, :-1]
         resonant = blocks[:, _FAULT, 1 + _FAULT] == 0
-        blocks = _held(blocks, _FAULT, 1 + _FAULT, resonant)
-        values_pu, gains = blocks[:, :, 0], blocks[:, :, 1 + _FIRST_CONVERTER :]
-        gains = gains * live[:, None, _FIRST_CONVERTER:]
-        injected_pu = self._moved_pu(values_pu[:, _FIRST_CONVERTER:], gains[:, _FIRST_CONVERTER:])
-        relay_pu = values_pu[:, _RELAY] + (gains[:, _RELAY] * injected_pu).sum(axis=1)
-        return np.asarray(abs(relay_pu) * live[:, _FAULT])
+        faulted = _held(blocks, _FAULT, 1 + _FAULT, resonant)
+        # The module `sensitivities` explains the modes of a two-phase fault.
+        modes = np.stack([faulted, blocks][: 1 + self._context.two_phase])
+        values_pu = modes[..., 0]
+        gains = modes[..., 1 + _FIRST_CONVERTER :] * live[:, None, _FIRST_CONVERTER:]
+        own = (each[:, :, _FIRST_CONVERTER:].mean(axis=0) for each in (values_pu, gains))
+        relay_pu = values_pu[..., _RELAY] + (gains[:, :, _RELAY] * self._moved_pu(*own)).sum(axis=2)
+        phases_pu = TWO_PHASES @ relay_pu if self._context.two_phase else relay_pu
+        return np.asarray(abs(phases_pu).max(axis=0) * live[:, _FAULT])
 
     def _moved_pu(self, v_pu: Phasors, z_pu: Phasors) -> Phasors:
         """The converters' currents, whose voltages are ``v_pu + z_pu @ current``. Not converged."""
-        context = self._scene
+        context = self._context
         injected_pu = np.tile(context.injected_pu, (len(v_pu), 1))
         for step in _STEPS:
             for i, converter in enumerate(context.converters):
@@ -134,10 +141,23 @@ def _held(blocks: Phasors, row: int, column: int, unless: Bools) -> Phasors:
     )
 
 
-def propose(
+def _two_phase_scores(context: RelayContext, balanced: Sequence[Outages]) -> Reals:
+    """The network knows three-phase faults alone, so its sets go first, and then sensitivities."""
+    scores = np.zeros(len(context.candidates))
+    if fault := context.shared.sensitivities(context.relay, two_phase=True):
+        sizes = sum(abs(mode.effect[context.branches]) for mode in fault.modes)
+        scores = np.add.reduceat(sizes, context.first_branch[:-1])
+    named = list(dict.fromkeys(chain.from_iterable(balanced)))[: SHORTLIST // 4]
+    return np.where(np.isin(context.candidates, named), np.inf, scores)
+
+
+def estimated(
     context: RelayContext, scores: Reals, count: int, width: int = SHORTLIST
-) -> list[Outages]:
-    """At most `count` allowed sets of the best-scored candidates, the most promising first."""
+) -> list[tuple[float, Outages]]:
+    """At most `count` allowed sets of the best-scored candidates, each after its current in pu.
+
+    The most promising comes first.
+    """
     ranked = (
         index
         for index in np.argsort(-scores, kind="stable")
@@ -158,7 +178,7 @@ def propose(
         currents_pu |= layer
         # Every single outage grows: the two halves of a strong pair may each do nothing alone.
         parents = sets if parents == [()] else list(islice(_best(context, layer), width))
-    return list(islice(_best(context, currents_pu), count))
+    return [(currents_pu[each], each) for each in islice(_best(context, currents_pu), count)]
 
 
 def _best(context: RelayContext, currents_pu: Mapping[Outages, float]) -> Iterator[Outages]:
