@@ -15,7 +15,7 @@ search: {method: learned, k: 2}
 
 learning:
   labels: {train: 20000, test: 4000, unseen: 0}
-  network: {kind: pgnn, form: lines, hidden: [128, 128]}
-  training: {epochs: 24, batch_size: 64, learning_rate: 0.004, weight_decay: 0.1, margin: 4}
+  network: {kind: pgnn, form: lines, hidden: [128, 128], dropout: 0.4}
+  training: {epochs: 24, batch_size: 64, learning_rate: 0.004, weight_decay: 0.1}
 
 export: [csv, html]

@@ -21,7 +21,10 @@ class Batch(NamedTuple):
     """Queries, and the initial conditions that they share."""
 
     matrices: Tensor
-    """By condition, matrix (P, T, D_Z, D), bus and bus: the scaled change from the intact grid."""
+    """By condition, matrix (P, T, D_Z, D), bus and bus: the scaled change from the intact grid.
+
+    Only the built-in form ``plain`` gets the matrices themselves.
+    """
     adjacency: Tensor
     """By condition, bus and bus: 1 where a branch joins the two."""
     condition: Tensor

@@ -1,6 +1,6 @@
 """Labels as the batches and targets of training."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +79,7 @@ class Dataset:
 
     def training_batch(self, rows: Tensor) -> TrainingBatch:
         numbers, condition = torch.unique(self._condition[rows], return_inverse=True)
-        encoded = [self._encoded(number) for number in numbers.tolist()]
+        encoded = [self._encoded(number, rows) for number in numbers.tolist()]
         relay = self._relay[rows]
         batch = batch_of([each.matrices for each in encoded], condition, relay, self._ends[relay])
         places = zip(condition.tolist(), rows.tolist(), strict=True)
@@ -98,27 +98,30 @@ class Dataset:
         table = torch.zeros(len(positions), count + 1)  # The last column takes the padding.
         return table.scatter_(1, positions % (count + 1), values)[:, :count]
 
-    def _encoded(self, number: int) -> _Encoded:
+    def _encoded(self, number: int, needed: Tensor) -> _Encoded:
         if number in self._cache:
             return self._cache[number]
         condition = self._conditions[number]
         # The matrices do not depend on the renewables' reach, so the network need not be rebuilt.
         network = self._intact.without(self._task.ids(condition))
-        encoded = _Encoded(self.encoder.encode(network, self._form), self._shortlists(condition))
-        if self._cached_bytes < _CACHE_BYTES:
+        matrices, rows = self.encoder.encode(network, self._form), self._rows[condition]
+        if not (is_kept := self._cached_bytes < _CACHE_BYTES):
+            rows = needed[self._condition[needed] == number].tolist()
+        encoded = _Encoded(matrices, self._shortlists(condition, rows))
+        if is_kept:
             parts = (part for each in encoded.shortlists.values() for part in each)
             self._cached_bytes += sum(part.nbytes for part in encoded.matrices)
             self._cached_bytes += sum(part.nbytes for part in parts)
             self._cache[number] = encoded
         return encoded
 
-    def _shortlists(self, condition: Outages) -> dict[int, Shortlist]:
+    def _shortlists(self, condition: Outages, rows: Sequence[int]) -> dict[int, Shortlist]:
         if self.priors is None:
             return {}
         task, labels, faults = self._task, self._labels, self._task.fault_study(condition)
         shared, found = CandidateBranches(faults.network(), faults.contingencies), {}
         positions = np.delete(np.arange(len(task.bounds.candidates)), condition)
-        for row in self._rows[condition]:
+        for row in rows:
             number = labels.samples[row][1]
             label = unpadded(labels.outages[row]) if row in self._trained else None
             relay, priors = task.relays[number], self.priors.of(number, label)

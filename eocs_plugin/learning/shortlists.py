@@ -16,7 +16,7 @@ from eocs_plugin.kernels.compiler import Ints, Phasors
 from eocs_plugin.learning.sensitivities import CandidateBranches, Mode, Sensitivities
 
 LENGTH = 20
-"""Of a shortlist. On IEEE 118 it holds the label's outages in all but 1 of 400 samples."""
+"""Of a shortlist. The readout's work grows with the square of this."""
 
 _SUMMARY = 4
 """The figures of a candidate that are compared with those in the intact grid."""

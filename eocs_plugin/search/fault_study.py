@@ -260,6 +260,9 @@ class FaultStudy:
         sets = search.outage_sets(relay, self._outages) if isinstance(search, Proposals) else []
         changes = [(), *allowed(self, sets), (*guess.outages, *guess.closed)]
         by_type = largest_by_type(self, relay, changes, guess.proof)
+        # A relay that only a closed tie feeds may have no three-phase current to guess by.
+        others = {largest_current(relay, kind): by_type[kind] for kind in by_type if kind != "3ph"}
+        by_type |= {q.fault.type: each for q, each in self._or_with_ties(others, "max").items()}
         if guess.value and "3ph" in by_type:
             by_type["3ph"] = guess
         return worst_case.worst_of(relay, guess, by_type, self._earthed_network)
@@ -302,8 +305,13 @@ class FaultStudy:
         self, queries: Sequence[CurrentQuery], case: Case, search: Search
     ) -> dict[CurrentQuery, QueryResult]:
         """New results from this search. With ties closed, the study's own takes its place."""
-        found = self._in_each_earthing(queries, case, search)
-        may_close = self.contingencies.may_close
+        return self._or_with_ties(self._in_each_earthing(queries, case, search), case)
+
+    def _or_with_ties(
+        self, found: dict[CurrentQuery, QueryResult], case: Case
+    ) -> dict[CurrentQuery, QueryResult]:
+        """These results, or any more extreme that the study's search finds with ties closed."""
+        queries, may_close = list(found), self.contingencies.may_close
         sizes = range(1, min(self.contingencies.k, len(may_close)) + 1 if found else 0)
         total = sum(math.comb(len(may_close), size) for size in sizes)
         for done, ties in enumerate(self.tie_sets if found else ()):

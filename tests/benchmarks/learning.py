@@ -1,9 +1,9 @@
 """Trains and tests a learning scenario with several seeds, and gives their mean and range.
 
-    python tests/benchmarks/learning.py STUDY [--seeds 0 1 2] [--compare M,...] [--samples N]
+    python tests/benchmarks/learning.py STUDY [--seeds 0 1 2] [--compare M,...] [--epochs N]
 
 Prints the tables of docs/learning.md, and exits with 1 if a target is missed. Each seed draws its
-own samples and weights, in a folder of its own under results/, and goes on from what is there.
+own samples and weights, in a folder of its own under --out, and goes on from what is there.
 """
 
 import argparse
@@ -27,8 +27,9 @@ TARGETS = {
 def rows_of(options, seed):
     learning = {"labels": {"seed": seed}, "training": {"seed": seed}}
     learning |= {"compare": options.compare.split(",")} if options.compare else {}
+    learning["training"] |= {"epochs": options.epochs} if options.epochs else {}
     study = Study(options.study, overrides={"learning": learning})
-    folder = Path("results", f"{study.name}-{seed}")
+    folder = Path(options.out, f"{study.name}-{seed}")
     if options.compare:
         return study.compare(folder, samples=options.samples).reset_index()
     started_s = time.perf_counter()
@@ -53,6 +54,8 @@ def main():
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--compare", help="networks, searches and baselines, in place of a run")
     parser.add_argument("--samples", type=int, help="of each test, for --compare")
+    parser.add_argument("--epochs", type=int, help="in place of the scenario's")
+    parser.add_argument("--out", default="results", help="the folder for all seeds")
     options = parser.parse_args()
     logging.disable()
     table = pd.concat(rows_of(options, seed) for seed in options.seeds)

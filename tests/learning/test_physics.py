@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from eocs_plugin import Study
+from eocs_plugin.grid import Earthing
 from tests.grids import grid_of, line, machine, renewable
 from tests.learning.support import RING, ring_study
 
@@ -69,6 +70,20 @@ def test_transfer_proposes_for_two_phase_faults_too():
     np.testing.assert_allclose(
         found["i_max_ka"], exhaustive(RING, **ONE_OUT)["i_max_ka"], rtol=1e-4
     )
+
+
+def test_a_closed_tie_counts_for_every_fault_type():
+    # BC@C has no source behind it. With the tie closed, an earthed star point feeds earth faults.
+    earthing = Earthing(id="N", bus="D", z0_ohm=30j)
+    tie = line("CD", 5j, in_service=False)
+    grid = grid_of("ABCD", machine("A"), line("AB", 5j), line("BC", 5j), tie, earthing)
+    search = {"k": 1, "may_close": ["CD"]}
+    guessed, proved = (
+        Study({"grid": grid, "search": search | {"method": name}} | EARTHED).run().settings
+        for name in ("transfer", "exhaustive")
+    )
+    assert (proved.loc["BC@C", "closed"], proved.loc["BC@C", "i_max_ka"] > 0.1) == ("CD", True)
+    np.testing.assert_allclose(guessed["i_max_ka"], proved["i_max_ka"], rtol=1e-7)
 
 
 def test_a_model_states_its_physics(model):

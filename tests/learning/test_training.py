@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from eocs_plugin import InputError, Study, hookimpl
-from eocs_plugin.learning import training
+from eocs_plugin.learning import dataset, training
 from eocs_plugin.learning.labels import Labels
 from eocs_plugin.learning.options import Architecture, Labeller
 from eocs_plugin.search.exhaustive import Exhaustive
@@ -30,6 +30,14 @@ def test_a_resumed_training_gives_the_same_weights(tmp_path):
     assert not list(tmp_path.rglob("checkpoint*"))
     Study(ring_study()).train(tmp_path, progress=(log := Log()))
     assert log.first("Training") is None
+
+
+def test_a_full_cache_changes_no_weight(tmp_path, monkeypatch):
+    study = ring_study(training={"epochs": 1, "batch_size": 32})
+    Study(study).train(tmp_path / "cached")
+    monkeypatch.setattr(dataset, "_CACHE_BYTES", 0)
+    Study(study).train(tmp_path)
+    assert weights(tmp_path) == weights(tmp_path / "cached")
 
 
 def test_it_stops_early_and_keeps_the_best_validated_epoch(tmp_path):

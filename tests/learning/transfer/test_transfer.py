@@ -16,7 +16,7 @@ from eocs_plugin.grid import ImportReport, Motor, Relay, Renewable
 from eocs_plugin.learning.transfer.context import NetworkContext, RelayContext
 from eocs_plugin.learning.transfer.features import features, first_order
 from eocs_plugin.learning.transfer.search import Estimates, Transfer
-from eocs_plugin.search import ContingencySet
+from eocs_plugin.search import ContingencySet, FaultStudy
 from eocs_plugin.search.exact import Exact
 from eocs_plugin.search.exhaustive import ReferenceEvaluator
 from eocs_plugin.search.queries import largest_current
@@ -130,6 +130,17 @@ def test_on_awkward_grids_the_current_is_real_and_near_the_largest(method, seed)
         assert found.i_max_ka == pytest.approx(best.i_max_ka, rel=0.01, abs=1e-9)
         assert (found.infeed, found.proof) == (best.infeed, "predicted")
         assert found.sets_solved <= 21
+
+
+@pytest.mark.parametrize("method", [Superposition(), Iec60909()], ids=lambda method: method.name)
+@pytest.mark.parametrize("seed", range(3))
+def test_on_awkward_grids_two_phase_faults_count_too(method, seed):
+    grid = random_grid(seed, buses=12, loops=6)
+    bounds, relays = random_outages(grid, seed, k=1 + seed % 3), relays_of(grid)[::3]
+    faults = FaultStudy(grid, method, bounds, Exact(tolerance=1e-9), wanted_types=("3ph", "2ph"))
+    found, proved = faults.worst_cases(relays, Transfer()), faults.worst_cases(relays)
+    for guess, best in zip(found, proved, strict=True):
+        assert 0.99 * best.i_max_ka <= guess.i_max_ka <= best.i_max_ka * (1 + 1e-6) + 1e-9
 
 
 def test_the_shipped_weights_carry_over_to_a_grid_that_they_never_saw():
