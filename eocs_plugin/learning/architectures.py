@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
-from eocs_plugin.learning.options import Architecture, Shape
+from eocs_plugin.learning.options import Architecture, Form, Shape
 from eocs_plugin.scenario.values import AnyCase
 
 if TYPE_CHECKING:
     from torch.nn import Module
-
-Form = Literal["lines", "differences", "plain"]
 
 PLAIN_TRAINING = {
     "optimiser": "adam",

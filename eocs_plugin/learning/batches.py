@@ -9,8 +9,8 @@ from torch import Tensor
 
 from eocs_plugin.faults import Network
 from eocs_plugin.grid import Relay
-from eocs_plugin.learning.architectures import Form
 from eocs_plugin.learning.features import TOPOLOGY, matrices
+from eocs_plugin.learning.options import Form
 from eocs_plugin.learning.shortlists import Shortlist
 
 _MOST_FITTED = 200

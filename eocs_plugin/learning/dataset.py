@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eocs_plugin.learning.architectures import Form
 from eocs_plugin.learning.batches import Encoder, Inputs, batch_of, ends_of, stacked
 from eocs_plugin.learning.labels import Labels, unpadded
+from eocs_plugin.learning.options import Form
 from eocs_plugin.learning.sensitivities import CandidateBranches
 from eocs_plugin.learning.shortlists import Priors, Shortlist, shortlist
 from eocs_plugin.learning.task import Outages, Task

@@ -21,9 +21,9 @@ from eocs_plugin.faults import Network
 from eocs_plugin.files import read_bytes, read_text
 from eocs_plugin.grid import Relay
 from eocs_plugin.learning import backend, storage
-from eocs_plugin.learning.architectures import ARCHITECTURES, Form, form_of
+from eocs_plugin.learning.architectures import ARCHITECTURES, form_of
 from eocs_plugin.learning.batches import Encoder, Shortlists, batch_of, decide, ends_of, stacked
-from eocs_plugin.learning.options import Architecture, Shape
+from eocs_plugin.learning.options import Architecture, Form, Shape
 from eocs_plugin.learning.readout import WithReadout
 from eocs_plugin.learning.sensitivities import CandidateBranches
 from eocs_plugin.learning.shortlists import Priors, shortlist

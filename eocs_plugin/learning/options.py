@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from torch.nn import Module
 
 
+Form = Literal["lines", "differences", "plain"]
+
 MOST_SAMPLES = 5_000_000
 INTACT = "intact"
 """A baseline: always the answer for the intact grid."""
