@@ -19,9 +19,9 @@ from eocs_plugin.grid import Relay
 from eocs_plugin.learning import backend
 from eocs_plugin.learning.architectures import ARCHITECTURES
 from eocs_plugin.learning.options import Architecture
-from eocs_plugin.search import ContingencySet, FaultStudy
+from eocs_plugin.search import ContingencySet
 from eocs_plugin.search.evaluator import Positions
-from eocs_plugin.search.guesses import ProposingSearch
+from eocs_plugin.search.guesses import Calculations, ProposingSearch
 
 if TYPE_CHECKING:
     from eocs_plugin.learning.model import Model
@@ -70,7 +70,7 @@ class Learned(ProposingSearch):
             progress("Relays", len(found), len(relays))
         return found
 
-    def check_study(self, faults: FaultStudy) -> None:
+    def check_study(self, faults: Calculations) -> None:
         if differences := self._model().other_physics(faults):
             faults.report.warn(
                 f"the model was trained with {', and '.join(differences)}, so it is more likely to "

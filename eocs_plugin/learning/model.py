@@ -28,7 +28,8 @@ from eocs_plugin.learning.readout import WithReadout
 from eocs_plugin.learning.sensitivities import CandidateBranches
 from eocs_plugin.learning.shortlists import Priors, shortlist
 from eocs_plugin.learning.task import Outages, physics_of
-from eocs_plugin.search import ContingencySet, FaultStudy
+from eocs_plugin.search import ContingencySet
+from eocs_plugin.search.guesses import Calculations
 
 CARD_FILE = "model.json"
 WEIGHTS_FILE = "weights.safetensors"
@@ -121,7 +122,7 @@ class Model:
         chosen = decide(self.logits(network, relays, bounds), bounds.k)
         return [tuple(row.nonzero().flatten().tolist()) for row in chosen]
 
-    def other_physics(self, faults: FaultStudy) -> list[str]:
+    def other_physics(self, faults: Calculations) -> list[str]:
         """How the study's currents are calculated otherwise than those of the labels were."""
         present = physics_of(faults.grid, faults.method, faults.contingencies, faults.fault_types)
         trained, found = self.card["task"], []

@@ -6,19 +6,21 @@ from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from pydantic import SkipValidation
 
 from eocs_plugin.component import Progress, no_progress
-from eocs_plugin.faults import Network
+from eocs_plugin.faults import FaultMethod, Network
 from eocs_plugin.faults.kinds import FaultType
-from eocs_plugin.grid import Relay
+from eocs_plugin.grid import Grid, ImportReport, Relay
+from eocs_plugin.kernels.compiler import Reals
 from eocs_plugin.search import earthed as earthing
 from eocs_plugin.search.evaluator import OutageEvaluator, Positions
 from eocs_plugin.search.interface import Search
 from eocs_plugin.search.queries import (
     ContingencySet,
+    CurrentQuery,
     Proof,
     QueryResult,
     WorstCase,
@@ -26,8 +28,29 @@ from eocs_plugin.search.queries import (
     largest_current,
 )
 
-if TYPE_CHECKING:
-    from eocs_plugin.search.fault_study import FaultStudy
+
+class Calculations(Protocol):
+    """What this module needs of a `FaultStudy`, which itself builds on it."""
+
+    grid: Grid
+    method: FaultMethod
+    contingencies: ContingencySet
+    report: ImportReport
+
+    @property
+    def fault_types(self) -> tuple[FaultType, ...]: ...
+
+    def network(self) -> Network: ...
+
+    def coupled_out(self, outages: Collection[str]) -> list[str]: ...
+
+    def currents(
+        self,
+        queries: Sequence[CurrentQuery],
+        outage_sets: Sequence[Collection[str]],
+        *,
+        earthed: Collection[str],
+    ) -> Reals: ...
 
 
 class ProposingSearch(Search):
@@ -44,7 +67,7 @@ class ProposingSearch(Search):
     ) -> list[Sequence[Positions]]:
         """For each relay, the sets that are worth calculating for these types of fault."""
 
-    def check_study(self, faults: FaultStudy) -> None:
+    def check_study(self, faults: Calculations) -> None:
         """Warn in the study's report of whatever makes its proposals worse than usual there."""
 
     def run(
@@ -82,7 +105,7 @@ class Proposals(Search):
         return [bounds.ids(each, [relay.line]) for each in ranked]
 
 
-def allowed(faults: FaultStudy, sets: Iterable[Collection[str]]) -> list[Collection[str]]:
+def allowed(faults: Calculations, sets: Iterable[Collection[str]]) -> list[Collection[str]]:
     """Those of the sets that the study's contingencies do not forbid."""
     if faults.contingencies.allow_split:
         return list(sets)
@@ -90,7 +113,7 @@ def allowed(faults: FaultStudy, sets: Iterable[Collection[str]]) -> list[Collect
 
 
 def largest_by_type(
-    faults: FaultStudy, relay: Relay, sets: Sequence[Collection[str]], proof: Proof
+    faults: Calculations, relay: Relay, sets: Sequence[Collection[str]], proof: Proof
 ) -> dict[FaultType, QueryResult]:
     """For each of the study's fault types, the best of these sets. Of equals, the first wins.
 
