@@ -26,6 +26,12 @@ Positions = Sequence[int]
 """An outage set: at most `k` different positions in `ContingencySet.candidates`."""
 
 
+def in_order(sets: Iterable[Positions]) -> list[tuple[int, ...]]:
+    """Each set once, in the order that breaks ties: by size, and then by its positions."""
+    distinct = {tuple(sorted(outages)) for outages in sets}
+    return sorted(distinct, key=lambda outages: (len(outages), outages))
+
+
 class OutageEvaluator:
     """Solves outage sets by low-rank updates, in some microseconds each. Threads can share one.
 
@@ -59,8 +65,7 @@ class OutageEvaluator:
             proof: ``proved`` if no other set can be more extreme, else ``heuristic`` or
                 ``predicted``.
         """
-        distinct = {(), *(tuple(sorted(outages)) for outages in sets)}
-        ranked = sorted(distinct, key=lambda outages: (len(outages), outages))
+        ranked = in_order([(), *sets])
         objectives, solutions, infeed = self._solve(query, ranked)
         solved = zip(ranked, objectives.tolist(), solutions.tolist(), strict=True)
         best, protected = BestSet(query, *next(solved)[1:]), query.protected

@@ -16,7 +16,7 @@ from eocs_plugin.faults.kinds import FaultType
 from eocs_plugin.grid import Grid, ImportReport, Relay
 from eocs_plugin.kernels.compiler import Reals
 from eocs_plugin.search import earthed as earthing
-from eocs_plugin.search.evaluator import OutageEvaluator, Positions
+from eocs_plugin.search.evaluator import OutageEvaluator, Positions, in_order
 from eocs_plugin.search.interface import Search
 from eocs_plugin.search.queries import (
     ContingencySet,
@@ -100,9 +100,7 @@ class Proposals(Search):
 
     def outage_sets(self, relay: Relay, bounds: ContingencySet) -> list[tuple[str, ...]]:
         """By their ids, in the order that breaks ties."""
-        distinct = {tuple(sorted(each)) for each in self.sets[relay]}
-        ranked = sorted(distinct, key=lambda each: (len(each), each))
-        return [bounds.ids(each, [relay.line]) for each in ranked]
+        return [bounds.ids(each, [relay.line]) for each in in_order(self.sets[relay])]
 
 
 def allowed(faults: Calculations, sets: Iterable[Collection[str]]) -> list[Collection[str]]:
