@@ -29,7 +29,7 @@ from eocs_plugin.search import earthed as earthing
 from eocs_plugin.search import worst_case
 from eocs_plugin.search.checkpoint import Checkpoint, CheckpointKey
 from eocs_plugin.search.given_sets import GivenSets
-from eocs_plugin.search.guesses import Proposals, ProposingSearch, allowed, largest_by_type
+from eocs_plugin.search.guesses import Proposals, ProposingSearch, under_guess
 from eocs_plugin.search.interface import QuerySearch, QuerySolver, Search, by_network, solve_in_jobs
 from eocs_plugin.search.queries import (
     ContingencySet,
@@ -238,12 +238,11 @@ class FaultStudy:
             found = [proved[relay] for relay in fed] if kind == "3ph" else self.extremes([*typed])
             for relay, result in zip(fed, found, strict=True):
                 by_type[relay][kind] = result
-        return [
-            worst_case.worst_of(relay, balanced[relay], by_type[relay], self._earthed_network)
-            if relay in proved
-            else self.guessed_worst_case(relay, balanced[relay], search)
-            for relay in relays
-        ]
+        guessed = {relay: first for relay, first in balanced.items() if relay not in proved}
+        worst = self.guessed_worst_cases(guessed, search)
+        for relay, first in proved.items():
+            worst[relay] = worst_case.worst_of(relay, first, by_type[relay], self._earthed_network)
+        return [worst[relay] for relay in relays]
 
     def _proposals(self, relays: Sequence[Relay], search: ProposingSearch) -> Proposals:
         sets = search.propose(
@@ -253,19 +252,27 @@ class FaultStudy:
         self.log_warnings()
         return Proposals(sets=dict(zip(relays, sets, strict=True)))
 
-    def guessed_worst_case(
-        self, relay: Relay, guess: QueryResult, search: Search | None = None
-    ) -> WorstCase:
-        """A relay's worst type of fault under the guess for three phases, or any proposal."""
-        sets = search.outage_sets(relay, self._outages) if isinstance(search, Proposals) else []
-        changes = [(), *allowed(self, sets), (*guess.outages, *guess.closed)]
-        by_type = largest_by_type(self, relay, changes, guess.proof)
+    def guessed_worst_cases(
+        self, guesses: Mapping[Relay, QueryResult], search: Search | None = None
+    ) -> dict[Relay, WorstCase]:
+        """Each relay's worst type of fault under its guess for three phases, or any proposal."""
+        by_relay = {
+            relay: under_guess(self, relay, guess, search) for relay, guess in guesses.items()
+        }
         # A relay that only a closed tie feeds may have no three-phase current to guess by.
-        others = {largest_current(relay, kind): by_type[kind] for kind in by_type if kind != "3ph"}
-        by_type |= {q.fault.type: each for q, each in self._or_with_ties(others, "max").items()}
-        if guess.value and "3ph" in by_type:
-            by_type["3ph"] = guess
-        return worst_case.worst_of(relay, guess, by_type, self._earthed_network)
+        unbalanced = {
+            largest_current(relay, kind): result
+            for relay, by_type in by_relay.items()
+            for kind, result in by_type.items()
+            if kind != "3ph"
+        }
+        unbalanced, worst = self._or_with_ties(unbalanced, "max"), {}
+        for relay, own in by_relay.items():
+            by_type = {k: unbalanced.get(largest_current(relay, k), own[k]) for k in own}
+            worst[relay] = worst_case.worst_of(
+                relay, guesses[relay], by_type, self._earthed_network
+            )
+        return worst
 
     def currents(
         self,

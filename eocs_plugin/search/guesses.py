@@ -110,6 +110,18 @@ def allowed(faults: Calculations, sets: Iterable[Collection[str]]) -> list[Colle
     return [ids for ids in sets if not faults.network().is_split_by(ids)]
 
 
+def under_guess(
+    faults: Calculations, relay: Relay, guess: QueryResult, search: Search | None
+) -> dict[FaultType, QueryResult]:
+    """For each fault type, the best of the guess for three phases and the search's proposals."""
+    sets = search.outage_sets(relay, faults.contingencies) if isinstance(search, Proposals) else []
+    changes = [(), *allowed(faults, sets), (*guess.outages, *guess.closed)]
+    by_type = largest_by_type(faults, relay, changes, guess.proof)
+    if guess.value and "3ph" in by_type:
+        by_type["3ph"] = guess
+    return by_type
+
+
 def largest_by_type(
     faults: Calculations, relay: Relay, sets: Sequence[Collection[str]], proof: Proof
 ) -> dict[FaultType, QueryResult]:

@@ -259,9 +259,12 @@ def _opposite_currents(context: RuleContext, relays: Collection[Relay]) -> dict[
     known = {worst.relay: worst for worst in context.extremes}
     unlisted = [relay for relay in relays if relay.opposite not in known]
     # A search that proves nothing was chosen for its speed, so no proof is started here.
-    for relay in [each for each in unlisted if is_guess(known[each])]:
-        guess = replace(known[relay].result, value=0.0, infeed="ok")
-        known[relay.opposite] = context.faults.guessed_worst_case(relay.opposite, guess)
+    guesses = {
+        relay.opposite: replace(known[relay].result, value=0.0, infeed="ok")
+        for relay in unlisted
+        if is_guess(known[relay])
+    }
+    known |= context.faults.guessed_worst_cases(guesses)
     missing = [relay.opposite for relay in unlisted if relay.opposite not in known]
     known |= zip(missing, context.faults.worst_cases(missing), strict=True)
     meaning = "largest current for a fault on the relay's own bus"
