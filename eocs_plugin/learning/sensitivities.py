@@ -6,6 +6,7 @@ That takes the two sequence networks as equal, which is close enough to steer a 
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +90,8 @@ class CandidateBranches:
         converters = self.solver.converters_feeding(fault)
         converters = converters[network.alive[network.converters.node[converters]]]
         nodes, at_fault = network.converters.node[converters], self.solver.column(fault)
-        idle_pu, transfers, gains = self._responses(fault, port, converters, 1 + two_phase)
+        idle_pu, responses = in_fault(self.solver, fault, [port, *nodes], slice(None), two_phase)
+        transfers, gains = responses[:, 0], responses[:, 1:]
 
         # The converters follow the positive sequence, which is the mean of the modes.
         v_pu, z_pu = idle_pu[:, nodes].mean(axis=0), gains[:, :, nodes].mean(axis=0)
@@ -129,20 +131,6 @@ class CandidateBranches:
     def _among_pu(self, ports: Ints) -> Phasors:
         return self.network.factorised.responses(ports, ports)
 
-    def _responses(
-        self, fault: int, port: int, converters: Ints, modes: int
-    ) -> tuple[Phasors, Phasors, Phasors]:
-        """By mode: every port with no converter, and its response to `port` and to each of them."""
-        solver, at_fault = self.solver, self.solver.column(fault)
-        if not abs(at_fault[fault]) * RESONANT_PU > 1:
-            raise InputError(RESONANCE)
-        driven = port, *self.network.converters.node[converters].tolist()
-        rows = np.array([solver.response.unfaulted_pu, *map(solver.column, driven)])
-        drops_pu = rows[:, fault].copy()
-        drops_pu[0] -= self.network.fault_voltage_pu[fault]
-        by_mode = np.stack([rows - np.outer(drops_pu / at_fault[fault], at_fault), rows][:modes])
-        return by_mode[:, 0], by_mode[:, 1], by_mode[:, 2:]
-
     def _mode(self, flow: Phasors, transfer: Phasors, stranded: Phasors, to_fault: Phasors) -> Mode:
         loop_pu = self.own_pu - to_fault**2
         is_bridge = abs(loop_pu) < BRIDGE_PU
@@ -165,12 +153,31 @@ class CandidateBranches:
         return np.asarray(np.linalg.solve(loop.T, (shares * slopes_pu).real) * along)
 
 
+def in_fault(
+    solver: FaultSolver,
+    fault: int,
+    driven: Iterable[int],
+    read: Ints | slice,
+    two_phase: bool = False,
+) -> tuple[Phasors, Phasors]:
+    """By mode: the ports `read` with no converter, and their response to each port of `driven`."""
+    at_fault = solver.column(fault)
+    if not abs(at_fault[fault]) * RESONANT_PU > 1:
+        raise InputError(RESONANCE)
+    columns = [solver.response.unfaulted_pu, *(solver.column(int(port)) for port in driven)]
+    unfaulted = np.array([column[read] for column in columns])
+    drops_pu = np.array([column[fault] for column in columns])
+    drops_pu[0] -= solver.network.fault_voltage_pu[fault]
+    faulted = unfaulted - np.outer(drops_pu / at_fault[fault], at_fault[read])
+    by_mode = np.stack([faulted, unfaulted][: 1 + two_phase])
+    return by_mode[:, 0], by_mode[:, 1:]
+
+
 def settled_pu(
     network: Network, converters: Ints, idle_pu: Phasors, z_pu: Phasors, rotation: Phasors
 ) -> Phasors:
     """The currents of converters whose voltages are ``idle_pu + z_pu @ current``."""
-    count = len(converters)
-    turned_pu = np.ascontiguousarray(z_pu.reshape(count, count) * rotation)
+    count, turned_pu = len(converters), np.ascontiguousarray(z_pu * rotation)
     equations = Equations(
         converters, np.ones(count, bool), np.ascontiguousarray(idle_pu), turned_pu
     )

@@ -8,14 +8,12 @@ from functools import cache
 
 import numpy as np
 
-from eocs_plugin.errors import InputError
 from eocs_plugin.faults import Network
-from eocs_plugin.faults.mna import RESONANCE, RESONANT_PU
 from eocs_plugin.faults.solver import FaultSolver
 from eocs_plugin.grid import Relay
 from eocs_plugin.kernels.compiler import Ints, Phasors, Reals
 from eocs_plugin.kernels.converters import converter_current
-from eocs_plugin.learning.sensitivities import CandidateBranches, settled_pu
+from eocs_plugin.learning.sensitivities import CandidateBranches, in_fault, settled_pu
 from eocs_plugin.search import ContingencySet
 from eocs_plugin.search.baselines import Distances
 
@@ -91,7 +89,10 @@ class RelayContext:
         candidates, first = np.unique(shared.owners[branches], return_index=True)
         converters = _strongest(shared.solver, fault, port, converters, two_phase)
         rotation = shared.solver.rotation(fault, converters)
-        injected_pu = _settled_pu(shared.solver, fault, converters, rotation, two_phase)
+        nodes = network.converters.node[converters]
+        by_mode = in_fault(shared.solver, fault, nodes, nodes, two_phase)
+        idle_pu, z_pu = (each.mean(axis=0) for each in by_mode)
+        injected_pu = settled_pu(network, converters, idle_pu, z_pu, rotation)
         first_branch = np.append(first, len(branches))
         return cls(
             shared,
@@ -108,39 +109,10 @@ class RelayContext:
         )
 
 
-def faulted_column(solver: FaultSolver, fault: int, port: int, read: Ints) -> Phasors:
-    """The response of the ports `read` to `port`, while the fault holds its node."""
-    at_fault = solver.column(fault)
-    if not abs(at_fault[fault]) * RESONANT_PU > 1:
-        raise InputError(RESONANCE)
-    return np.asarray(solver.column(port)[read] - at_fault[read] * at_fault[port] / at_fault[fault])
-
-
-def faulted_pu(solver: FaultSolver, fault: int, read: Ints) -> Phasors:
-    """The values of these ports in the fault, with no converter."""
-    at_fault, unfaulted = solver.column(fault), solver.response.unfaulted_pu
-    drawn_pu = (unfaulted[fault] - solver.network.fault_voltage_pu[fault]) / at_fault[fault]
-    return np.asarray(unfaulted[read] - at_fault[read] * drawn_pu)
-
-
 def _strongest(
     solver: FaultSolver, fault: int, port: int, converters: Ints, two_phase: bool
 ) -> Ints:
-    table, nodes = solver.network.converters, solver.network.converters.node[converters]
-    gains = abs(faulted_column(solver, fault, port, nodes))
-    gains += two_phase * abs(solver.column(port)[nodes])
-    return converters[
-        np.argsort(-gains * table.largest_pu[converters], kind="stable")[:MOST_CONVERTERS]
-    ]
-
-
-def _settled_pu(
-    solver: FaultSolver, fault: int, converters: Ints, rotation: Phasors, two_phase: bool
-) -> Phasors:
-    nodes = solver.network.converters.node[converters]
-    z_pu = np.array([faulted_column(solver, fault, node, nodes) for node in nodes], complex)
-    v_pu = faulted_pu(solver, fault, nodes)
-    if two_phase:
-        z_pu = (z_pu + np.array([solver.column(node)[nodes] for node in nodes])) / 2
-        v_pu = (v_pu + solver.response.unfaulted_pu[nodes]) / 2
-    return settled_pu(solver.network, converters, v_pu, z_pu, rotation)
+    table = solver.network.converters
+    _, gains = in_fault(solver, fault, [port], table.node[converters], two_phase)
+    most_pu = abs(gains).sum(axis=(0, 1)) * table.largest_pu[converters]
+    return converters[np.argsort(-most_pu, kind="stable")[:MOST_CONVERTERS]]

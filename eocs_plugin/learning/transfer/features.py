@@ -4,7 +4,8 @@ import numpy as np
 
 from eocs_plugin.kernels.compiler import Reals
 from eocs_plugin.kernels.constants import BRIDGE_PU
-from eocs_plugin.learning.transfer.context import RelayContext, faulted_column, faulted_pu
+from eocs_plugin.learning.sensitivities import in_fault
+from eocs_plugin.learning.transfer.context import RelayContext
 
 COUNT = 26
 _FAR = 8
@@ -20,14 +21,11 @@ class BranchTerms:
         self.branches = shared.branches[context.branches]
         nodes = network.converters.node[context.converters]
         ports = np.append(network.earth + self.branches, context.port)
-        by_converters = np.array(
-            [faulted_column(solver, fault, node, ports) for node in nodes], complex
-        )
-        by_converters = by_converters.reshape(len(nodes), len(ports))
+        (idle_pu,), (responses,) = in_fault(solver, fault, [context.port, *nodes], ports)
+        transfers_pu, by_converters = responses[0], responses[1:]
         fed_pu = context.injected_pu @ by_converters
-        flows_pu = faulted_pu(solver, fault, ports) + fed_pu
+        flows_pu = idle_pu + fed_pu
         relay_pu = flows_pu[-1] if abs(flows_pu[-1]) > _TINY else _TINY
-        transfers_pu = faulted_column(solver, fault, context.port, ports)
         at_fault = solver.column(fault)
         own_pu = shared.own_pu[context.branches] - at_fault[ports[:-1]] ** 2 / at_fault[fault]
         # A relay on a spur closes no loop.
